@@ -1,0 +1,1 @@
+"""Finding heartbeats in the ECG, the pressure and the PPG."""

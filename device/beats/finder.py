@@ -1,0 +1,189 @@
+"""One sequence of heartbeats from up to three detectors.
+
+The leading wave (pressure, or the PPG where there is none) cuts the signal into beats, so the fit does not
+change when the ECG comes or goes. An R wave times its beat, and stands in for a pulse that is missing.
+Every choice waits for the data that could change it, so the result does not depend on the block size.
+"""
+
+import math
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+from ..conditioning.signals import Signals
+from ..conditioning.trace import RATE_HZ
+from .r_waves import RWave
+from .upstrokes import Upstroke
+
+LONGEST_BEAT_S = 2.6
+_SHORTEST_BEAT_S = 0.24
+_ARRIVAL_S = (0.02, 0.6)
+_KEPT_PPG_S = 8.0
+
+
+class Slot(NamedTuple):
+    """A heartbeat and its samples, from start up to end, in the leading wave."""
+
+    time_s: float
+    timed_by: str
+    interval_s: float | None
+    start: int
+    end: int
+    pulse: Upstroke | None = None
+    closed: bool = False  # the next pulse followed in a plausible time
+    arrival_s: float | None = None  # from the R wave to the foot of the pulse
+
+
+class BeatFinder:
+    def __init__(self, signals: Signals) -> None:
+        self.done_s = 0.0  # in the leading wave, no beat is still to come before this
+        self._signals = signals
+        self._leader = "pressure" if signals.has("pressure") else "ppg" if signals.has("ppg") else None
+        self._pulses = signals.pressure_pulses if signals.has("pressure") else signals.ppg_pulses
+        self._leads_s: deque[float] = deque([0.2], maxlen=7)  # from R wave to upstroke
+        self._intervals_s: deque[float] = deque([0.85], maxlen=7)
+        self._agreements: deque[bool] = deque(maxlen=4)
+        self._ppg_rises: deque[float] = deque(maxlen=5)
+        self._last = Slot(-9.0, "", None, 0, 0)
+        self._last_place_s = -9.0
+        self._last_pulse_s = -9.0
+        self._ppg_used_s = -9.0
+
+    @property
+    def usual_interval_s(self) -> float:
+        return median(self._intervals_s)
+
+    @property
+    def _ecg_agrees(self) -> bool:
+        """Whether the latest pulses each came on time after an R wave."""
+        return sum(self._agreements) >= len(self._agreements) - 1
+
+    def next(self, delay_s: float | None) -> Slot | None:
+        """The next beat, or None until more samples have come."""
+        signals = self._signals
+        pulses, r_waves = self._pulses.found, signals.r_waves.found
+        delay_s = delay_s or 0.0
+        # A PPG that comes first shows that the pressure is late, against the ECG too.
+        late_s = -delay_s if delay_s < -0.1 else 0.0
+        lead_s = median(self._leads_s) + late_s if self._leader else 0.0
+        follower = signals.ppg_pulses if self._leader == "pressure" and signals.has("ppg") else None
+        while True:
+            known_s = min(
+                self._pulses.done_s - 0.3 if self._leader else math.inf,
+                signals.r_waves.done_s + min(lead_s, late_s) if signals.has("ecg") else math.inf,
+                follower.done_s - delay_s if follower else math.inf,
+            )
+            pulse_s = pulses[0].time_s if pulses else math.inf
+            r_s = r_waves[0].time_s + lead_s if r_waves else math.inf
+            ppg_pulse = self._next_ppg_pulse() if follower else None
+            ppg_s = ppg_pulse.time_s - delay_s if ppg_pulse else math.inf
+            self.done_s = min(pulse_s, r_s, ppg_s, known_s)
+            if known_s <= self.done_s + (0.0 if self.done_s == pulse_s else 0.3):
+                return None
+            r_wave = self._r_wave_of(pulse_s - late_s) if pulse_s < self.done_s + 0.3 else None
+            if ppg_s < min(pulse_s, r_s):
+                assert ppg_pulse
+                if self._stands_in(ppg_pulse, ppg_s, min(pulse_s, r_s)):
+                    return self._without_pulse(ppg_s - lead_s, "ppg", ppg_s)
+            elif r_s < pulse_s and (r_wave is not r_waves[0] or pulse_s > known_s):
+                if r_wave is r_waves[0]:
+                    return None
+                spare = r_waves.popleft()
+                if self._counts_alone(spare, r_s, pulse_s):
+                    slot = self._without_pulse(spare.time_s, "ecg", r_s)
+                    return slot if spare.clean else slot._replace(interval_s=None)
+            elif len(pulses) > 1 and pulses[1].time_s - pulse_s < _SHORTEST_BEAT_S:
+                pulses.popleft()
+            elif len(pulses) > 1 or self._pulses.done_s > pulse_s + LONGEST_BEAT_S:
+                if slot := self._with_pulse(r_wave, lead_s, late_s):
+                    return slot
+            else:
+                return None
+
+    def _next_ppg_pulse(self) -> Upstroke | None:
+        return next((pulse for pulse in self._signals.ppg_pulses.found if pulse.time_s > self._ppg_used_s), None)
+
+    def _stands_in(self, ppg_pulse: Upstroke, place_s: float, next_beat_s: float) -> bool:
+        """A PPG pulse of the usual size is a beat when the pressure pulse is overdue and no R wave tells."""
+        self._ppg_used_s = ppg_pulse.time_s
+        usual_s = self.usual_interval_s
+        if place_s - self._last_pulse_s < 0.8 * usual_s or next_beat_s < place_s + 0.3:
+            self._ppg_rises.append(ppg_pulse.rise)
+            return False
+        if self._last.timed_by == "ecg" and place_s - self._last_place_s < 1.6 * usual_s:
+            return False
+        usual_size = not self._ppg_rises or 0.3 < ppg_pulse.rise / median(self._ppg_rises) < 3
+        return usual_size and place_s - self._last_place_s > 0.7 * min(usual_s, 1)
+
+    def _r_wave_of(self, pulse_s: float) -> RWave | None:
+        lead_s = median(self._leads_s)
+        best, best_miss_s = None, math.inf
+        for r_wave in self._signals.r_waves.found:
+            ahead_s = pulse_s - r_wave.time_s
+            if ahead_s < _ARRIVAL_S[0]:
+                break
+            miss_s = abs(ahead_s - lead_s)
+            if ahead_s < max(_ARRIVAL_S[1], lead_s + 0.1) and miss_s < best_miss_s:
+                best, best_miss_s = r_wave, miss_s
+        return best
+
+    def _counts_alone(self, r_wave: RWave, place_s: float, pulse_s: float) -> bool:
+        """Noise passes for R waves, so one without a pulse must be clean, or all that there is."""
+        if self._leader is None:
+            return True
+        if min(r_wave.time_s - self._last.time_s, pulse_s - place_s) < _SHORTEST_BEAT_S:
+            return False
+        return r_wave.clean and (self._ecg_agrees or place_s - self._last_pulse_s > 1.5 * self.usual_interval_s)
+
+    def _without_pulse(self, time_s: float, timed_by: str, place_s: float) -> Slot:
+        start = round(place_s * RATE_HZ) - 16
+        end = start + round(min(0.8 * self.usual_interval_s, 1.0) * RATE_HZ)
+        return self._record(Slot(time_s, timed_by, None, start, end), place_s)
+
+    def _with_pulse(self, r_wave: RWave | None, lead_s: float, late_s: float) -> Slot | None:
+        pulses = self._pulses.found
+        pulse = pulses.popleft()
+        self._last_pulse_s = pulse.time_s
+        # The beat starts about where its R wave would be.
+        before_foot_s = min(0.2 * self.usual_interval_s, 0.16)
+        start = self._last.end
+        if not 0 < pulse.foot_s - start / RATE_HZ < 0.22:
+            start = round((pulse.foot_s - before_foot_s) * RATE_HZ)
+        closed = bool(pulses) and pulses[0].time_s - pulse.time_s < LONGEST_BEAT_S
+        end = round((pulses[0].foot_s - before_foot_s) * RATE_HZ) if closed else start + RATE_HZ
+        # A pause adds only run-off and pulses too weak to find; a stub of a beat proves nothing.
+        usual = round(self.usual_interval_s * RATE_HZ)
+        if end - start > 1.5 * usual:
+            end = start + usual
+        closed = closed and end - start > 0.45 * usual
+        slot = Slot(pulse.time_s - lead_s, str(self._leader), None, start, max(end, start + 24), pulse, closed)
+        on_time = False
+        if r_wave:
+            r_waves = self._signals.r_waves.found
+            while r_waves.popleft() is not r_wave:
+                pass
+            ahead_s = pulse.time_s - r_wave.time_s
+            on_time = abs(ahead_s - lead_s) < 0.06
+            if r_wave.clean or on_time:
+                self._leads_s.append(ahead_s - late_s)
+            if on_time or (r_wave.clean and self._ecg_agrees):
+                slot = slot._replace(time_s=r_wave.time_s, timed_by="ecg", arrival_s=pulse.foot_s - r_wave.time_s)
+        self._agreements.append(on_time)
+        # When the pressure turns out to be late, its next pulse belongs to a beat that is already listed.
+        if slot.time_s < self._last.time_s + 0.1:
+            return None
+        return self._record(slot, pulse.time_s)
+
+    def _record(self, slot: Slot, place_s: float) -> Slot:
+        both_r = slot.timed_by == self._last.timed_by == "ecg"
+        interval_s = slot.time_s - self._last.time_s if both_r else place_s - self._last_place_s
+        if 0.2 < interval_s < LONGEST_BEAT_S + 0.4:
+            self._intervals_s.append(interval_s)
+            slot = slot._replace(interval_s=interval_s)
+        self._last, self._last_place_s = slot, place_s
+        return slot
+
+    def forget(self) -> None:
+        found = self._signals.ppg_pulses.found
+        while self._leader == "pressure" and found and found[0].time_s < self.done_s - _KEPT_PPG_S:
+            found.popleft()

@@ -1,0 +1,129 @@
+"""R waves of either polarity, narrow, wide or paced."""
+
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from ..conditioning.filters import filter_into, low_pass
+from ..conditioning.trace import RATE_HZ, Trace
+from .peaks import dominant_peaks
+
+# Lower than the papers' 14-28 Hz, where wide beats have next to no energy.
+_BAND = low_pass(22, 31) - low_pass(7, 31)
+_SMOOTH = np.hanning(15) / np.hanning(15).sum()
+_REACH = 24
+_APEX_REACH = 7
+_BACKGROUND = np.arange(-200, 24, 7)
+_LOOK_AHEAD_S = 0.32
+_MEMORY_S = 3.0
+_LEAST_CONTRAST = 2.5
+_CLEAN_CONTRAST = 5.0
+_THRESHOLD = 0.42
+_DUE_THRESHOLD = 0.2
+_EARLY_THRESHOLD = 0.5
+
+
+class RWave(NamedTuple):
+    time_s: float
+    clean: bool  # it and its neighbours stand well clear of the noise
+
+
+class _Candidate(NamedTuple):
+    time_s: float
+    height: float
+    contrast: float
+    up_s: float
+    down_s: float
+    upness: float
+
+
+class RWaveDetector:
+    def __init__(self, ecg: Trace) -> None:
+        self.found: deque[RWave] = deque()
+        self.done_s = 0.0
+        self._ecg = ecg
+        self._band, self._energy, self._envelope = Trace(), Trace(), Trace()
+        self._searched = 0
+        self._waiting: deque[_Candidate] = deque()
+        self._recent: deque[_Candidate] = deque()
+        self._heights: deque[float] = deque(maxlen=9)
+        self._contrasts: deque[float] = deque(maxlen=5)
+        self._intervals_s: deque[float] = deque([0.8], maxlen=7)
+        self._last = _Candidate(-9.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self._upness = 0.0
+        self._upright = True
+
+    def update(self) -> None:
+        filter_into(self._band, self._ecg, _BAND)
+        self._energy.append(self._band.span(self._energy.end, self._band.end) ** 2)
+        filter_into(self._envelope, self._energy, _SMOOTH)
+        end = self._envelope.end - _REACH
+        if end <= self._searched:
+            return
+        self._gather(self._searched, end)
+        self._searched = end
+        decided_s = end / RATE_HZ - _LOOK_AHEAD_S
+        while self._waiting and self._waiting[0].time_s < decided_s:
+            self._consider(self._waiting.popleft())
+        self.done_s = decided_s - (_APEX_REACH + 1) / RATE_HZ
+        for trace in (self._band, self._energy, self._envelope):
+            trace.forget_before(end + _BACKGROUND[0])
+
+    def _gather(self, start: int, end: int) -> None:
+        history = -_BACKGROUND[0]
+        envelope = self._envelope.span(start - history, end + _REACH)
+        places, around = dominant_peaks(np.fmax(envelope[history - _REACH :], 0), _REACH, 1e-20)
+        if not len(places):
+            return
+        places += history - _REACH
+        rows = np.arange(len(places))
+        background = np.sort(envelope[places[:, None] + _BACKGROUND], axis=1)
+        quiet = background[rows, np.isfinite(background).sum(axis=1) // 3]
+        heights = np.sqrt(around[:, _REACH])
+        contrasts = heights / np.sqrt(np.fmax(quiet, 1e-30))
+        band = self._band.span(start - history, end + _REACH)
+        near = np.nan_to_num(band[places[:, None] + np.arange(-_APEX_REACH - 1, _APEX_REACH + 2)])
+        origin = places + start - history
+        apexes = []
+        for signed in (near, -near):
+            top = signed[:, 1:-1].argmax(axis=1) + 1
+            before, peak, after = signed[rows, top - 1], signed[rows, top], signed[rows, top + 1]
+            shift = np.clip((after - before) / np.maximum(2 * (2 * peak - before - after), 1e-30), -0.5, 0.5)
+            apexes.append(((origin + top + shift - _APEX_REACH - 1) / RATE_HZ, np.abs(peak)))
+        (up_s, up), (down_s, down) = apexes
+        columns = (origin / RATE_HZ, heights, contrasts, up_s, down_s, (up - down) / (up + down + 1e-30))
+        self._waiting.extend(map(_Candidate, *(column.tolist() for column in columns)))
+
+    def _consider(self, candidate: _Candidate) -> None:
+        time_s, height = candidate.time_s, candidate.height
+        self._recent.append(candidate)
+        while self._recent[0].time_s < time_s - _MEMORY_S:
+            self._recent.popleft()
+        following = self._waiting[0] if self._waiting else None
+        ahead = following.height if following and following.time_s < time_s + _LOOK_AHEAD_S else 0.0
+        tallest = max(ahead, max(other.height for other in self._recent))
+        level = min(median(self._heights), tallest) if self._heights else tallest
+        since_s = time_s - self._last.time_s
+        lateness = since_s / median(self._intervals_s)
+        threshold = _EARLY_THRESHOLD if lateness < 0.5 else _THRESHOLD if lateness < 0.85 else _DUE_THRESHOLD
+        if height < threshold * level or candidate.contrast < _LEAST_CONTRAST:
+            return
+        if since_s < 0.36 and height < 0.5 * self._last.height:
+            return  # a T wave
+        if height < 0.6 * min(ahead, level):
+            return  # a P wave
+        if lateness < 0.7 and ahead > 0.7 * level and candidate.contrast < _CLEAN_CONTRAST * 2:
+            return  # noise just before a beat that is on time
+        if since_s < _MEMORY_S:
+            self._intervals_s.append(since_s)
+        self._heights.append(height)
+        self._contrasts.append(candidate.contrast)
+        self._last = candidate
+        # One polarity is kept while it serves: switching would shift the time from R to Q or S.
+        self._upness += 0.1 * (candidate.upness - self._upness)
+        if abs(self._upness) > 0.03 or len(self._heights) == 1:
+            self._upright = self._upness > 0
+        clean = min(median(self._contrasts), candidate.contrast) > _CLEAN_CONTRAST
+        self.found.append(RWave(candidate.up_s if self._upright else candidate.down_s, clean))

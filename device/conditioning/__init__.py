@@ -1,0 +1,1 @@
+"""From samples as they come to filtered traces at 125 Hz."""

@@ -1,0 +1,1 @@
+"""The wall model, fitted to one beat."""

@@ -1,0 +1,41 @@
+"""What the float and the integer fit have in common."""
+
+from typing import NamedTuple, Protocol
+
+from ...hal.ports import Floats
+from ..events import BeatWaves
+
+HIGH_PASS_HZ = 0.3
+LOW_PASS_HZ = 10.0
+TAPS = 17
+# Samples needed around a beat: the low-pass, one for derivatives and one for the fractional delay.
+BEFORE = TAPS // 2 + 1
+AFTER = TAPS // 2 + 2
+ANCHOR = 8  # the 64 ms at each end of a beat stand for t0
+
+
+class Window(NamedTuple):
+    """One beat's raw samples with their margins. The PPG that matches lies `fraction` of a sample later."""
+
+    pressure_mmhg: Floats
+    ppg: Floats
+    fraction: float
+    sign: int
+    light: bool
+    follows_last: bool  # the last window ended where this one starts, so the filters carry on
+
+
+class WallFit(NamedTuple):
+    beta: float
+    k: float
+    b: float
+    m: float
+    k_two_term: float
+    b_two_term: float
+    r2: float
+    waves: BeatWaves
+
+
+class Fitter(Protocol):
+    def fit(self, window: Window) -> WallFit | None:
+        """None where the model cannot be fitted at all."""

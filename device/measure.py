@@ -1,0 +1,174 @@
+"""From a heartbeat's samples to its stiffness, or to the reason why there is none."""
+
+import math
+from typing import Any
+
+from ..hal.ports import Floats
+from .align.delay import DelayTracker
+from .align.polarity import Reading
+from .beats.finder import Slot
+from .conditioning.signals import Signals
+from .conditioning.trace import RATE_HZ
+from .events import Status
+from .fit.floating import FloatFitter
+from .fit.wall import AFTER, BEFORE, Fitter, Window
+from .quality.context import PulseShape, Rhythm, Steadiness
+from .quality.ppg import Pulse, judge_ppg
+from .quality.pressure import PressureJudge, Pressures
+from .settings import Settings
+
+_PPG_PULSES_LAG_S = 0.3  # upstrokes are known up to this long before the last sample
+_LONGEST_HOLD_S = 4.0  # a PPG that is flat for longer has lost the finger
+_CUFF_READING_LASTS_S = 600.0
+# A wave in this state has edges that are no heartbeats, so it gives no heart rate.
+_UNTIMED = {
+    "pressure": (Status.CUFF_RECALIBRATING, Status.LINE_FLUSH, Status.NO_PULSE, Status.IMPLAUSIBLE_PRESSURE),
+    "ppg": (Status.PROBE_OFF, Status.MOTION, Status.HELD_VALUES),
+}
+
+Fields = dict[str, Any]
+
+
+class Measurer:
+    def __init__(self, signals: Signals, settings: Settings) -> None:
+        self.delay = DelayTracker(None if settings.ppg_delay_ms is None else settings.ppg_delay_ms / 1000)
+        self.reading = Reading(0, False, False)
+        self.cuff_reading = (-math.inf, 0.0, 0.0)  # time, systolic and diastolic
+        self._signals, self._settings = signals, settings
+        self._fitter: Fitter = FloatFitter(settings.beta_fit == "whole_beat")
+        self._pressure, self._rhythm = PressureJudge(), Rhythm()
+        self._shape, self._steadiness = PulseShape(), Steadiness()
+        self._fitted_end = -1
+        self._ppg_moved_s = -math.inf
+
+    def is_ready(self, slot: Slot) -> bool:
+        signals = self._signals
+        return (not signals.has("ppg") or signals.ppg.end >= self._ppg_horizon(slot)) and (
+            not signals.has("pressure") or signals.pressure.end >= slot.end + AFTER
+        )
+
+    def _ppg_horizon(self, slot: Slot) -> int:
+        """No PPG sample from here on is looked at for this beat, whether it has come or not."""
+        return slot.end + AFTER + 2 + math.ceil(max(self.delay.delay_s or 0.0, 0.0) * RATE_HZ)
+
+    def measure(self, slot: Slot) -> Fields:
+        """The fields of the slot's Beat, short of those that need rest."""
+        fields: Fields = {"time_s": slot.time_s, "timed_by": slot.timed_by}
+        if slot.interval_s:
+            fields.update(interval_s=slot.interval_s, heart_rate_bpm=60 / slot.interval_s)
+        if slot.arrival_s:
+            fields["pulse_arrival_ms"] = 1000 * slot.arrival_s
+        if self._signals.has("ppg"):
+            reading = self._signals.polarity.at(self._ppg_horizon(slot) - BEFORE)
+            if reading[:2] != self.reading[:2]:
+                self._fitted_end = -1
+                if reading.sign != self.reading.sign:
+                    self.delay.reset()
+            self.reading = reading
+        if self._signals.has("pressure"):
+            outcome = self._with_pressure(slot, fields)
+        else:
+            outcome = self._without_pressure(slot, fields)
+        if isinstance(outcome, Status):
+            self._steadiness.refuse(outcome, fields.get("r2"))
+            fields["status"] = outcome
+            if slot.timed_by != "ecg" and outcome in _UNTIMED[slot.timed_by]:
+                fields.update(interval_s=None, heart_rate_bpm=None)
+            return fields
+        stiffness, likeness = outcome.get("beta", outcome["beta_two_point"]), outcome.pop("likeness")
+        fields["status"] = self._steadiness.judge(stiffness, likeness)
+        if fields["status"] is Status.OK:
+            fields.update(outcome)
+        return fields
+
+    def why_no_beat(self, time_s: float) -> Status:
+        """What the last second and a half of the leading wave looks like, when it has no beats."""
+        end = round(time_s * RATE_HZ)
+        start = max(end - 3 * RATE_HZ // 2, 1)
+        if self._signals.has("pressure"):
+            verdict = self._pressure.judge(self._signals.pressure.span(start, end), time_s, False)
+            return verdict if isinstance(verdict, Status) else Status.NO_PULSE
+        if self._signals.has("ppg"):
+            return Status.GAP if math.isnan(self._signals.ppg.span(start, end).sum()) else Status.PROBE_OFF
+        return Status.NO_PRESSURE
+
+    def _with_pressure(self, slot: Slot, fields: Fields) -> Fields | Status:
+        signals = self._signals
+        wave_mmhg = signals.pressure.span(slot.start - BEFORE, slot.end + AFTER)
+        pressures = self._pressure.judge(wave_mmhg[BEFORE:-AFTER], slot.time_s, slot.pulse is not None)
+        if math.isnan(wave_mmhg[0] + wave_mmhg[-1]):
+            pressures = Status.GAP
+        size = slot.pulse.rise if slot.pulse and isinstance(pressures, Pressures) else None
+        ectopic = self._rhythm.is_ectopic(slot.interval_s, size)
+        if isinstance(pressures, Status):
+            return Status.ECTOPIC if ectopic and pressures is Status.NO_PULSE else pressures
+        fields.update(pressures._asdict(), pulse_pressure_mmhg=pressures[0] - pressures[1])
+        if not signals.has("ppg"):
+            return Status.NO_PPG
+        if ectopic:
+            return Status.ECTOPIC
+
+        horizon = self._ppg_horizon(slot)
+        first, fraction = self._ppg_place(slot, horizon)
+        assert slot.pulse
+        on_time = self.delay.follow(slot.pulse, signals.ppg_pulses.found, horizon / RATE_HZ - _PPG_PULSES_LAG_S)
+        delay_s = self.delay.delay_s
+        if delay_s is not None:
+            first, fraction = self._ppg_place(slot, horizon + RATE_HZ * 9)
+            if first + len(wave_mmhg) > horizon:
+                return Status.DELAY_UNKNOWN  # it has only just been found, and its samples are yet to come
+            fields.update(delay_ms=1000 * delay_s, delay_ambiguous=self.delay.ambiguous)
+        raw = signals.ppg.span(first, first + len(wave_mmhg))
+        pulse = self._judge_ppg(raw, slot, fields)
+        if isinstance(pulse, Status):
+            hard_to_tell = delay_s is None and pulse is Status.MOTION
+            return Status.DELAY_UNKNOWN if hard_to_tell else pulse
+        if delay_s is None or not self.reading.sure:
+            return Status.DELAY_UNKNOWN
+
+        sign, light, _ = self.reading
+        fit = self._fitter.fit(Window(wave_mmhg, raw, fraction, sign, light, slot.start == self._fitted_end))
+        if fit:
+            fields["r2"] = fit.r2
+        if not (fit and slot.closed and fit.r2 >= self._settings.min_r2 and fit.beta > 0 and fit.k > 0):
+            return Status.MOTION if abs(pulse.drift) > 0.5 or not on_time else Status.POOR_FIT
+        self._fitted_end = slot.end
+        two_point = math.log(pressures.systolic_mmhg / pressures.diastolic_mmhg) / pulse.amplitude
+        return fit._asdict() | {"beta_two_point": two_point, "likeness": fit.r2}
+
+    def _ppg_place(self, slot: Slot, horizon: int) -> tuple[int, float]:
+        """Where the slot's window starts in the PPG: a sample and a fraction."""
+        delay_s = self.delay.delay_s
+        shift = 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
+        return min(slot.start - BEFORE + math.floor(shift), horizon), shift % 1
+
+    def _without_pressure(self, slot: Slot, fields: Fields) -> Fields | Status:
+        if not self._signals.has("ppg"):
+            return Status.NO_PRESSURE
+        ectopic = self._rhythm.is_ectopic(slot.interval_s, slot.pulse.rise if slot.pulse else None)
+        pulse = self._judge_ppg(self._signals.ppg.span(slot.start - BEFORE, slot.end + AFTER), slot, fields)
+        if ectopic and not (isinstance(pulse, Status) and pulse is not Status.MOTION):
+            return Status.ECTOPIC
+        if isinstance(pulse, Status):
+            return pulse
+        likeness = self._shape.likeness(pulse.volume)
+        if not (slot.closed and self.reading.sure):
+            return Status.UNSTEADY if slot.pulse else Status.PROBE_OFF
+        if likeness < self._settings.min_r2 or abs(pulse.drift) > 0.6:
+            return Status.MOTION
+        read_s, systolic, diastolic = self.cuff_reading
+        if slot.time_s - read_s > _CUFF_READING_LASTS_S:
+            return Status.NO_PRESSURE
+        fields.update(systolic_mmhg=systolic, diastolic_mmhg=diastolic, pulse_pressure_mmhg=systolic - diastolic)
+        return {"beta_two_point": math.log(systolic / diastolic) / pulse.amplitude, "likeness": likeness}
+
+    def _judge_ppg(self, raw: Floats, slot: Slot, fields: Fields) -> Pulse | Status:
+        pulse = judge_ppg(raw, self.reading)
+        if isinstance(pulse, Pulse):
+            self._ppg_moved_s = slot.time_s
+            fields["ppg_amplitude"] = pulse.amplitude
+            if self.reading.light:
+                fields["perfusion_index_percent"] = 100 * math.expm1(pulse.amplitude / 100)
+        elif pulse is Status.HELD_VALUES and slot.time_s - self._ppg_moved_s > _LONGEST_HOLD_S:
+            return Status.PROBE_OFF
+        return pulse

@@ -1,0 +1,1 @@
+"""Ports to the hardware, and the drivers behind them."""

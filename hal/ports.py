@@ -1,0 +1,96 @@
+"""What the monitor needs from the outside world. Each port has a real and a simulated version."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+Floats: TypeAlias = NDArray[np.float64]
+
+WAVE_CHANNELS = ("pressure", "ppg", "ecg")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Samples of one channel in time order. Pressure is in mmHg; NaN marks a missing sample."""
+
+    channel: str
+    times_s: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Something that happened at a time: a stimulus, a cuff reading, a button press."""
+
+    time_s: float
+    event: str
+    value: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Tone:
+    """One step of a buzzer pattern; 0 Hz is a pause."""
+
+    frequency_hz: float
+    duration_s: float
+
+
+class Source(Protocol):
+    @property
+    def rates_hz(self) -> Mapping[str, float]:
+        """The nominal rate of each channel that this source gives."""
+
+    @property
+    def ended(self) -> bool:
+        """Whether nothing more will come."""
+
+    def read(self) -> Sequence[Block | Mark]:
+        """Everything new since the last call, without waiting."""
+
+    def close(self) -> None: ...
+
+
+class Display(Protocol):
+    @property
+    def size(self) -> tuple[int, int]: ...
+
+    @property
+    def colour(self) -> bool: ...
+
+    def show(self, image: Image) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Buzzer(Protocol):
+    def play(self, pattern: Sequence[Tone]) -> None:
+        """Replace whatever is sounding, and return at once."""
+
+    def close(self) -> None: ...
+
+
+class Buttons(Protocol):
+    def pressed(self) -> Sequence[str]:
+        """The names of the buttons pressed since the last call."""
+
+    def close(self) -> None: ...
+
+
+class Clock(Protocol):
+    def now_s(self) -> float:
+        """Seconds since the run began; never goes back."""
+
+    def sleep(self, duration_s: float) -> None: ...
+
+
+class Watchdog(Protocol):
+    def feed(self) -> None:
+        """Say that the loop has gone round once more."""

@@ -1,0 +1,120 @@
+"""A seeded patient of known stiffness, seen through imperfect sensors."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..hal.ports import Block, Floats, Mark
+from .course import Course
+from .faults import CHANNELS_HIT, ActiveFault
+from .heart import Heart
+from .scenario import Scenario
+from .wall import Wall
+
+_RATE_HZ = 500
+_SEGMENT = 2 * _RATE_HZ
+_HISTORY_S = 12.0
+_WARM_UP_S = 6.0
+STEADY_LIGHT = 0.6  # of the converter's range
+
+
+class Patient:
+    """Signals are made as they are asked for, so time must move forward, give or take a few seconds."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        sensors = scenario.sensors
+        rates_hz = {"pressure": sensors.pressure_hz, "ppg": sensors.ppg_hz, "ecg": sensors.ecg_hz}
+        self.rates_hz = {name: rate for name, rate in rates_hz.items() if getattr(sensors, name, True)}
+        self._heart = Heart(scenario)
+        self._wall = Wall(scenario.patient, 1 / _RATE_HZ)
+        self._stiffness = Course(scenario.change, "stiffness")
+        self._noise = {name: np.random.default_rng([scenario.seed, 1, n]) for n, name in enumerate(rates_hz)}
+        self._made = -round(_WARM_UP_S * _RATE_HZ)
+        self._times_s: Floats = np.empty(0)
+        self._truth: dict[str, Floats] = {name: np.empty(0) for name in rates_hz}
+        self._active: dict[tuple[int, str], ActiveFault] = {}
+        self._read_s = 0.0
+
+    def stiffness_ratio(self, times_s: ArrayLike) -> Floats:
+        """The true beta over its resting value."""
+        return self._stiffness.at(times_s)
+
+    def read_until(self, end_s: float) -> list[Block | Mark]:
+        """All samples and marks from the end of the last read up to end_s."""
+        start_s, end_s = self._read_s, min(end_s, self.scenario.duration_s)
+        if end_s <= start_s:
+            return []
+        self._read_s = end_s
+        items: list[Block | Mark] = [
+            Mark(mark.at_s, mark.event, mark.value if isinstance(mark.value, str) else f"{mark.value:g}")
+            for mark in self.scenario.mark
+            if start_s <= mark.at_s < end_s
+        ]
+        for channel, rate_hz in self.rates_hz.items():
+            times_s = np.arange(math.ceil(start_s * rate_hz), math.ceil(end_s * rate_hz)) / rate_hz
+            if len(times_s):
+                items.append(Block(channel, times_s, self.sample(channel, times_s)))
+        return items
+
+    def play(self, block_s: float = 10.0) -> Iterator[list[Block | Mark]]:
+        """The whole scenario, block by block."""
+        for count in range(math.ceil(self.scenario.duration_s / block_s)):
+            yield self.read_until((count + 1) * block_s)
+
+    def sample(self, channel: str, times_s: Floats) -> Floats:
+        """What a sensor gives at these times: mmHg, mV, or PPG counts."""
+        sensors = self.scenario.sensors
+        self._make(times_s[0], times_s[-1])
+        values = self._clean(channel, times_s)
+        levels = {"pressure": sensors.pressure_noise_mmhg, "ppg": sensors.ppg_noise_percent}
+        noise = self._noise[channel].normal(0, levels.get(channel, sensors.ecg_noise_mv), len(times_s))
+        for number, fault in enumerate(self.scenario.fault):
+            if fault.at_s > times_s[-1] or fault.at_s + fault.for_s <= times_s[0]:
+                continue
+            if channel in CHANNELS_HIT.get(fault.kind, ()):
+                if (number, channel) not in self._active:
+                    self._active[number, channel] = ActiveFault(
+                        fault, self.scenario.seed, lambda before_s: self._clean(channel, before_s)
+                    )
+                active = self._active[number, channel]
+                hit = (times_s >= fault.at_s) & (times_s < fault.at_s + fault.for_s)
+                values[hit] = active.apply(times_s[hit], values[hit])
+                if active.silences_noise:
+                    noise[hit] = 0
+        return self._digitise(channel, values + noise)
+
+    def _digitise(self, channel: str, values: Floats) -> Floats:
+        sensors = self.scenario.sensors
+        if channel == "pressure":
+            return np.round(values / sensors.pressure_step_mmhg) * sensors.pressure_step_mmhg
+        if channel == "ecg":
+            return np.round(-values if sensors.ecg_inverted else values, 3)
+        share = STEADY_LIGHT * np.exp(-values / 100) if sensors.ppg_kind == "light" else 0.4 + values / 40
+        return np.asarray(np.round(np.clip(share, 0, 1) * (2**sensors.ppg_bits - 1)))
+
+    def _clean(self, channel: str, times_s: Floats) -> Floats:
+        sensors = self.scenario.sensors
+        if channel == "ppg":
+            times_s = times_s - max(sensors.ppg_delay_s, 0) - sensors.delay_drift_s * (times_s % 60) / 60
+        elif channel == "pressure":
+            times_s = times_s - max(-sensors.ppg_delay_s, 0)
+        return np.interp(times_s, self._times_s, self._truth[channel])
+
+    def _make(self, start_s: float, end_s: float) -> None:
+        body = self.scenario.patient
+        while self._made <= end_s * _RATE_HZ + 1:
+            times_s = (self._made + np.arange(_SEGMENT)) / _RATE_HZ
+            self._made += _SEGMENT
+            pressure = self._heart.pressure_mmhg(times_s)
+            ratio = self._stiffness.at(times_s)
+            pulse_percent = math.log(body.systolic_mmhg / body.diastolic_mmhg) / (body.beta * ratio)
+            breath = np.sin(2 * np.pi * body.breathing_hz * times_s + 1)
+            venous = self.scenario.sensors.ppg_breathing_share * pulse_percent * breath
+            volume = self._wall.volume_percent(pressure, ratio) + venous
+            fresh = {"pressure": pressure, "ppg": volume, "ecg": self._heart.ecg_mv(times_s)}
+            kept = slice(np.searchsorted(self._times_s, start_s - _HISTORY_S), None)
+            self._times_s = np.concatenate([self._times_s[kept], times_s])
+            self._truth = {name: np.concatenate([self._truth[name][kept], fresh[name]]) for name in fresh}
