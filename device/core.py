@@ -12,7 +12,7 @@ from .beats.finder import BeatFinder, Slot
 from .conditioning.signals import Signals
 from .conditioning.trace import RATE_HZ
 from .events import Baseline, Beat, Event, Status, Trend
-from .interpret.rest import Rest, ratios
+from .interpret.rest import Rest, baseline_from, baseline_text, is_usable, ratios
 from .measure import Fields, Measurer
 from .quality.pressure import PLAUSIBLE_MMHG
 from .settings import Settings
@@ -29,6 +29,12 @@ _PROBE_MOVED_S = 3.0
 _MARK_LIMIT = 100_000
 
 
+def _usable(baseline: Baseline) -> Baseline:
+    if not is_usable(baseline):
+        raise ValueError("a baseline needs positive, finite values")
+    return baseline
+
+
 class Core:
     """Give it the nominal rate of each channel, then `push` blocks and marks in time order, then `finish`.
 
@@ -36,18 +42,23 @@ class Core:
     """
 
     def __init__(
-        self, rates_hz: Mapping[str, float], settings: Settings | None = None, baseline: Baseline | None = None
+        self,
+        rates_hz: Mapping[str, float],
+        settings: Settings | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
         self.settings = msgspec.convert(msgspec.to_builtins(settings or Settings()), Settings)
         waves = {name: rate for name, rate in rates_hz.items() if name in WAVE_CHANNELS}
-        if not waves or not all(0.98 * RATE_RANGE_HZ[0] <= rate <= 1.02 * RATE_RANGE_HZ[1] for rate in waves.values()):
+        if not waves or not all(
+            0.98 * RATE_RANGE_HZ[0] <= rate <= 1.02 * RATE_RANGE_HZ[1] for rate in waves.values()
+        ):
             raise ValueError(f"give a rate of 50 to 2000 Hz for any of {WAVE_CHANNELS}, not {dict(rates_hz)}")
         self._channels = set(rates_hz)
         self._signals = Signals(waves, self.settings.ppg_kind)
         self._finder = BeatFinder(self._signals)
         self._measurer = Measurer(self._signals, self.settings)
         self._rest = Rest(self.settings.baseline_s)
-        self._rest.restart(baseline)
+        self._rest.restart(baseline and _usable(baseline))
         self._events: list[Event] = []
         self._marks: list[Mark] = []
         self._cuff_mmhg: dict[str, tuple[float, float]] = {}
@@ -80,6 +91,14 @@ class Core:
     def ppg_inverted(self) -> bool:
         return self._measurer.reading.sign < 0
 
+    def retake_baseline(self) -> None:
+        """Take rest anew, from the samples that come next."""
+        self._queue(Mark(self._latest_s, "retake_rest"))
+
+    def set_baseline(self, baseline: Baseline) -> None:
+        """Use this rest for the samples that come next."""
+        self._queue(Mark(self._latest_s, "set_rest", baseline_text(_usable(baseline))))
+
     def push(self, items: Iterable[Block | Mark]) -> list[Event]:
         if self._end_s < math.inf:
             raise ValueError("this core has finished; make a new one")
@@ -93,7 +112,9 @@ class Core:
         last_s = max((float(block.times_s.max()) for block in blocks), default=0.0)
         while last_s > self._latest_s + _SLICE_S:
             self._latest_s += _SLICE_S
-            cuts = [int(np.maximum.accumulate(block.times_s).searchsorted(self._latest_s)) for block in blocks]
+            cuts = [
+                int(np.maximum.accumulate(block.times_s).searchsorted(self._latest_s)) for block in blocks
+            ]
             pairs = list(zip(blocks, cuts, strict=True))
             self._take(Block(block.channel, block.times_s[:cut], block.values[:cut]) for block, cut in pairs)
             blocks = [Block(block.channel, block.times_s[cut:], block.values[cut:]) for block, cut in pairs]
@@ -121,7 +142,9 @@ class Core:
     def _checked(self, block: Block) -> Block:
         times_s, values = np.asarray(block.times_s, float), np.asarray(block.values, float)
         if block.channel not in self._channels:
-            raise ValueError(f"channel {block.channel!r} was not among the rates given: {sorted(self._channels)}")
+            raise ValueError(
+                f"channel {block.channel!r} was not among the rates given: {sorted(self._channels)}"
+            )
         if times_s.ndim != 1 or times_s.shape != values.shape:
             raise ValueError("a block needs one time for each value, in one dimension")
         if len(times_s) and not -math.inf < times_s.min() <= times_s.max() < self._latest_s + LONGEST_JUMP_S:
@@ -182,7 +205,8 @@ class Core:
         self._ambiguous_beats += bool(fields.get("delay_ambiguous"))
         doubts = {
             "auto_gain": self.ppg_kind == "monitor",
-            "polarity": self.settings.ppg_kind != "auto" and self.ppg_inverted != (self.settings.ppg_kind == "light"),
+            "polarity": self.settings.ppg_kind != "auto"
+            and self.ppg_inverted != (self.settings.ppg_kind == "light"),
             "delay_ambiguous": self._ambiguous_beats > 20,
             "two_point": not self._signals.has("pressure"),
         }
@@ -199,8 +223,11 @@ class Core:
     def _marks_until(self, time_s: float) -> None:
         while self._marks and self._marks[0].time_s <= time_s:
             mark = self._marks.pop(0)
-            if mark.event == "retake_rest":
-                self._rest.restart()
+            if mark.event in ("retake_rest", "hold_rest"):
+                self._rest.restart(on_hold=mark.event == "hold_rest")
+            elif mark.event == "set_rest" and (baseline := baseline_from(mark.value)):
+                self._rest.restart(baseline)
+                self._events.append(baseline)
             elif mark.event == "gain_change":
                 self._void_rest(mark.time_s)
             elif mark.event in ("systolic", "diastolic"):
@@ -213,7 +240,10 @@ class Core:
             self._notice(mark.time_s, "cuff_reading")
         if len(self._cuff_mmhg) < 2:
             return
-        (systolic_s, systolic), (diastolic_s, diastolic) = self._cuff_mmhg["systolic"], self._cuff_mmhg["diastolic"]
+        (systolic_s, systolic), (diastolic_s, diastolic) = (
+            self._cuff_mmhg["systolic"],
+            self._cuff_mmhg["diastolic"],
+        )
         if abs(systolic_s - diastolic_s) < 30:
             self._cuff_mmhg.clear()
             if PLAUSIBLE_MMHG[0] <= diastolic < systolic <= PLAUSIBLE_MMHG[1]:
@@ -234,7 +264,14 @@ class Core:
             if now_s - max(beat.time_s, 0) > _STALE_S:
                 beat = Beat(now_s, self._measurer.why_no_beat(now_s))
             self._events.append(
-                Trend(now_s, beat.status, beat.stiffness_ratio, beat.k_ratio, beat.heart_rate_bpm, beat.mean_mmhg)
+                Trend(
+                    now_s,
+                    beat.status,
+                    beat.stiffness_ratio,
+                    beat.k_ratio,
+                    beat.heart_rate_bpm,
+                    beat.mean_mmhg,
+                )
             )
 
     def _notice(self, time_s: float, code: str) -> None:

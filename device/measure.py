@@ -72,10 +72,12 @@ class Measurer:
         if isinstance(outcome, Status):
             self._steadiness.refuse(outcome, fields.get("r2"))
             fields["status"] = outcome
+            if outcome in (Status.DELAY_UNKNOWN, Status.MOTION):
+                fields.update(ppg_amplitude=None, perfusion_index_percent=None)
             if slot.timed_by != "ecg" and outcome in _UNTIMED[slot.timed_by]:
                 fields.update(interval_s=None, heart_rate_bpm=None)
             return fields
-        stiffness, likeness = outcome.get("beta", outcome["beta_two_point"]), outcome.pop("likeness")
+        stiffness, likeness = outcome.get("beta") or outcome["beta_two_point"], outcome.pop("likeness")
         fields["status"] = self._steadiness.judge(stiffness, likeness)
         if fields["status"] is Status.OK:
             fields.update(outcome)
@@ -111,7 +113,9 @@ class Measurer:
         horizon = self._ppg_horizon(slot)
         first, fraction = self._ppg_place(slot, horizon)
         assert slot.pulse
-        on_time = self.delay.follow(slot.pulse, signals.ppg_pulses.found, horizon / RATE_HZ - _PPG_PULSES_LAG_S)
+        on_time = self.delay.follow(
+            slot.pulse, signals.ppg_pulses.found, horizon / RATE_HZ - _PPG_PULSES_LAG_S
+        )
         delay_s = self.delay.delay_s
         if delay_s is not None:
             first, fraction = self._ppg_place(slot, horizon + RATE_HZ * 9)
@@ -159,7 +163,9 @@ class Measurer:
         read_s, systolic, diastolic = self.cuff_reading
         if slot.time_s - read_s > _CUFF_READING_LASTS_S:
             return Status.NO_PRESSURE
-        fields.update(systolic_mmhg=systolic, diastolic_mmhg=diastolic, pulse_pressure_mmhg=systolic - diastolic)
+        fields.update(
+            systolic_mmhg=systolic, diastolic_mmhg=diastolic, pulse_pressure_mmhg=systolic - diastolic
+        )
         return {"beta_two_point": math.log(systolic / diastolic) / pulse.amplitude, "likeness": likeness}
 
     def _judge_ppg(self, raw: Floats, slot: Slot, fields: Fields) -> Pulse | Status:

@@ -20,9 +20,12 @@ REASONS = {
         "No pulse", "The pressure showed no usable pulse. Check the patient, then the cuff or line."
     ),
     Status.IMPLAUSIBLE_PRESSURE: Reason(
-        "Pressure implausible", "The pressure was outside what an artery gives. Check its zero, gain and unit."
+        "Pressure implausible",
+        "The pressure was outside what an artery gives. Check its zero, gain and unit.",
     ),
-    Status.PROBE_OFF: Reason("Probe off", "The PPG showed no pulse. Check that the probe is on a warm finger."),
+    Status.PROBE_OFF: Reason(
+        "Probe off", "The PPG showed no pulse. Check that the probe is on a warm finger."
+    ),
     Status.CLIPPING: Reason("Signal clipping", "The wave was cut flat at its top or bottom. Lower the gain."),
     Status.MOTION: Reason("Motion", "The PPG moved in a way that the pressure does not explain."),
     Status.GAP: Reason("Gap in signal", "Samples were missing."),

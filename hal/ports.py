@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -34,6 +34,16 @@ class Mark:
     event: str
     value: str = ""
 
+    @property
+    def text(self) -> str:
+        """Event and value in one string, for formats that have only that."""
+        return f"{self.event}={self.value}" if self.value else self.event
+
+    @classmethod
+    def from_text(cls, time_s: float, text: str) -> Mark:
+        event, _, value = text.partition("=")
+        return cls(time_s, event.strip(), value.strip()) if event.strip() else cls(time_s, text)
+
 
 @dataclass(frozen=True, slots=True)
 class Tone:
@@ -41,6 +51,15 @@ class Tone:
 
     frequency_hz: float
     duration_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """How a source is doing. A fault maps the name of a technical alarm to its cause."""
+
+    faults: Mapping[str, str] = field(default_factory=dict)
+    measured_hz: Mapping[str, float] = field(default_factory=dict)
+    lost_samples: int = 0
 
 
 class Source(Protocol):
@@ -52,10 +71,17 @@ class Source(Protocol):
     def ended(self) -> bool:
         """Whether nothing more will come."""
 
+    @property
+    def health(self) -> Health: ...
+
     def read(self) -> Sequence[Block | Mark]:
         """Everything new since the last call, without waiting."""
 
-    def close(self) -> None: ...
+    def command(self, name: str) -> None:
+        """Pass on the operator's `cuff_start` or `cuff_stop`."""
+
+    def close(self) -> None:
+        """Stop sampling. One more `read` gives what was still under way."""
 
 
 class Display(Protocol):

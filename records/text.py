@@ -38,7 +38,11 @@ def encoding_of(path: Path, sniff_bytes: int = _SNIFF_BYTES) -> str:
     # A power cut can leave zeros after good text.
     written = start.rstrip(b"\0")
     if len(written.translate(None, _CONTROL_BYTES)) < 0.99 * len(written):
-        remedy = "Unpack it, or save the sheet as CSV." if start[:2] in (b"PK", b"\x1f\x8b") else "Save it as text."
+        remedy = (
+            "Unpack it, or save the sheet as CSV."
+            if start[:2] in (b"PK", b"\x1f\x8b")
+            else "Save it as text."
+        )
         raise InputError(f"{path} is not a text file. {remedy}")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -51,6 +55,8 @@ def read_small_text(path: Path, limit_bytes: int) -> str:
     """A whole small file, with plain line ends."""
     content = read_start(path, limit_bytes + 1)
     if len(content) > limit_bytes:
-        raise InputError(f"{path} is over the limit of {limit_bytes >> 20} MB. Check that it is the right file.")
+        raise InputError(
+            f"{path} is over the limit of {limit_bytes >> 20} MB. Check that it is the right file."
+        )
     text = content.decode(encoding_of(path, limit_bytes), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

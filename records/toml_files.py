@@ -22,7 +22,9 @@ def find_toml(name_or_path: str | Path, shipped: Path, what: str) -> Path:
     if str(name_or_path) in names:
         return shipped / f"{name_or_path}.toml"
     if not Path(name_or_path).exists():
-        raise InputError(f"There is no {what} '{name_or_path}'. Give a TOML file, or one of: {', '.join(names)}.")
+        raise InputError(
+            f"There is no {what} '{name_or_path}'. Give a TOML file, or one of: {', '.join(names)}."
+        )
     return Path(name_or_path)
 
 

@@ -46,7 +46,7 @@ class ActiveFault:
             case "cuff_recalibration":
                 return np.asarray(self._low + self._height * self._steps[(age_s / 0.9).astype(int) % 16])
             case "line_flush":
-                return values + (300 - values) * (1 - np.exp(-age_s / 0.03))
+                return np.asarray(values + (300 - values) * (1 - np.exp(-age_s / 0.03)))
             case "no_pulse":
                 mean = self._low + 0.4 * self._height
                 return np.asarray(mean + (values - mean) * (0.03 + 0.97 * np.exp(-age_s / 0.15)))

@@ -94,7 +94,9 @@ class Heart:
             interval_s *= math.exp(0.2 * scatter)
         elif body.rhythm == "sinus":
             slow = math.sin(2 * math.pi * _MAYER_WAVE_HZ * now_s)
-            interval_s += (body.lf_swing_ms * slow + body.hf_swing_ms * breath + body.jitter_ms * scatter) / 1e3
+            interval_s += (
+                body.lf_swing_ms * slow + body.hf_swing_ms * breath + body.jitter_ms * scatter
+            ) / 1e3
         interval_s = max(interval_s, 0.28)
         self._sinus_s += interval_s
         if self._in_fault("asystole"):
@@ -106,4 +108,6 @@ class Heart:
             return
         filling = min((self._sinus_s - self._beats[-1].time_s) / usual_s, 1.4) if self._beats else 1.0
         stroke = math.sqrt(filling * min(usual_s / self._rest_interval_s, 1.0))
-        self._beats.append(HeartBeat(self._sinus_s, stroke * (1 + 0.012 * body.breathing_mmhg * breath), False))
+        self._beats.append(
+            HeartBeat(self._sinus_s, stroke * (1 + 0.012 * body.breathing_mmhg * breath), False)
+        )

@@ -35,3 +35,16 @@ def accepted(events: Sequence[Event], start_s: float = 0.0, end_s: float = 1e9) 
 
 def column(beats: Iterable[Beat], name: str) -> list[float]:
     return [value for beat in beats if (value := getattr(beat, name)) is not None]
+
+
+def needs_data(measure: T) -> T:
+    """Marks a measurement that reads the public recordings."""
+    measure.needs_data = True  # type: ignore[attr-defined]
+    return measure
+
+
+def print_table(title: str, rows: Iterable[Row]) -> None:
+    print(f"\n{title}\n\n| On | Target | Measured | Met |\n|---|---|---|---|")
+    for row in rows:
+        verdict = {True: "yes", False: "**no**", None: ""}[row.met]
+        print(f"| {row.on} | {row.target} | {row.measured} | {verdict} |", flush=True)

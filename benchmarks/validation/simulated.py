@@ -36,7 +36,9 @@ def ratio_recovery() -> list[Row]:
     for seed, (ratio, delay_s, ecg) in enumerate(cases):
         sensors = Sensors(ppg_delay_s=delay_s, ecg=ecg, ppg_kind="light" if seed % 4 < 2 else "volume")
         change = Change(at_s=50, stiffness=ratio)
-        events = simulate(Scenario(duration_s=90, seed=seed, patient=varied_body(seed), sensors=sensors, change=(change,)))
+        events = simulate(
+            Scenario(duration_s=90, seed=seed, patient=varied_body(seed), sensors=sensors, change=(change,))
+        )
         errors.append(abs(median(column(accepted(events, 58), "beta_ratio") or [0]) / ratio - 1))
         delay_errors.append(abs(median(column(accepted(events, 0, 50), "delay_ms")) - 1000 * delay_s))
         firsts_s.append(accepted(events)[0].time_s)
@@ -47,7 +49,12 @@ def ratio_recovery() -> list[Row]:
             f"worst {max(errors):.1%}; delay within {max(delay_errors):.0f} ms of the sensor's",
             max(errors) < 0.05,
         ),
-        Row("the same, 52 to 111 beats/min", "first stiffness within 15 s", f"latest {max(firsts_s):.1f} s", max(firsts_s) < 15),
+        Row(
+            "the same, 52 to 111 beats/min",
+            "first stiffness within 15 s",
+            f"latest {max(firsts_s):.1f} s",
+            max(firsts_s) < 15,
+        ),
     ]
 
 
@@ -71,8 +78,12 @@ def pressure_independence() -> list[Row]:
 def fault_outcome(kind: FaultKind, seed: int) -> tuple[float, float, list[Beat]]:
     """The worst error of an accepted beat, the wait for numbers after the fault, and the beats in it."""
     fault = Fault(kind=kind, at_s=48 + seed * 0.37 % 1, for_s=(3, 6, 12)[seed % 3])
-    sensors = Sensors(ecg=seed % 2 == 0 or kind.startswith("ecg"), ppg_delay_s=(0.08, 0.3, 0.95, -1.0)[seed // 2 % 4])
-    events = simulate(Scenario(duration_s=76, seed=seed, patient=varied_body(seed), sensors=sensors, fault=(fault,)))
+    sensors = Sensors(
+        ecg=seed % 2 == 0 or kind.startswith("ecg"), ppg_delay_s=(0.08, 0.3, 0.95, -1.0)[seed // 2 % 4]
+    )
+    events = simulate(
+        Scenario(duration_s=76, seed=seed, patient=varied_body(seed), sensors=sensors, fault=(fault,))
+    )
     end_s = fault.at_s + fault.for_s
     worst = max(abs(ratio - 1) for ratio in column(accepted(events, 44), "beta_ratio") or [math.inf])
     wait_s = min((beat.time_s for beat in accepted(events, end_s)), default=math.inf) - end_s
@@ -99,4 +110,6 @@ def block_sizes() -> list[Row]:
     )
     runs = [simulate(scenario, block_s=block_s) for block_s in (0.013, 0.128, 1.7, 70)]
     same = all(run == runs[0] for run in runs)
-    return [Row("blocks of 13 ms to 70 s, with faults", "the same beats", "identical" if same else "differ", same)]
+    return [
+        Row("blocks of 13 ms to 70 s, with faults", "the same beats", "identical" if same else "differ", same)
+    ]

@@ -14,7 +14,6 @@ import numpy as np
 from ...hal.ports import Floats
 from ..beats.upstrokes import Upstroke
 
-
 SEARCH_S = (-1.2, 1.5)
 _GIVEN_LEEWAY_S = 0.15
 _SAME_S = 0.1  # delays closer than this are one candidate

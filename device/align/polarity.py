@@ -33,7 +33,9 @@ class Polarity:
         self._readings = deque([(0, Reading(-1 if kind == "light" else 1, kind == "light", False))])
 
     def at(self, index: int) -> Reading:
-        return next((reading for start, reading in reversed(self._readings) if start <= index), self._readings[0][1])
+        return next(
+            (reading for start, reading in reversed(self._readings) if start <= index), self._readings[0][1]
+        )
 
     def forget_before(self, index: int) -> None:
         self.upright_slope.forget_before(index)

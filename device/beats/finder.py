@@ -95,13 +95,15 @@ class BeatFinder:
             elif len(pulses) > 1 and pulses[1].time_s - pulse_s < _SHORTEST_BEAT_S:
                 pulses.popleft()
             elif len(pulses) > 1 or self._pulses.done_s > pulse_s + LONGEST_BEAT_S:
-                if slot := self._with_pulse(r_wave, lead_s, late_s):
-                    return slot
+                if beat := self._with_pulse(r_wave, lead_s, late_s):
+                    return beat
             else:
                 return None
 
     def _next_ppg_pulse(self) -> Upstroke | None:
-        return next((pulse for pulse in self._signals.ppg_pulses.found if pulse.time_s > self._ppg_used_s), None)
+        return next(
+            (pulse for pulse in self._signals.ppg_pulses.found if pulse.time_s > self._ppg_used_s), None
+        )
 
     def _stands_in(self, ppg_pulse: Upstroke, place_s: float, next_beat_s: float) -> bool:
         """A PPG pulse of the usual size is a beat when the pressure pulse is overdue and no R wave tells."""
@@ -133,7 +135,9 @@ class BeatFinder:
             return True
         if min(r_wave.time_s - self._last.time_s, pulse_s - place_s) < _SHORTEST_BEAT_S:
             return False
-        return r_wave.clean and (self._ecg_agrees or place_s - self._last_pulse_s > 1.5 * self.usual_interval_s)
+        return r_wave.clean and (
+            self._ecg_agrees or place_s - self._last_pulse_s > 1.5 * self.usual_interval_s
+        )
 
     def _without_pulse(self, time_s: float, timed_by: str, place_s: float) -> Slot:
         start = round(place_s * RATE_HZ) - 16
@@ -156,7 +160,9 @@ class BeatFinder:
         if end - start > 1.5 * usual:
             end = start + usual
         closed = closed and end - start > 0.45 * usual
-        slot = Slot(pulse.time_s - lead_s, str(self._leader), None, start, max(end, start + 24), pulse, closed)
+        slot = Slot(
+            pulse.time_s - lead_s, str(self._leader), None, start, max(end, start + 24), pulse, closed
+        )
         on_time = False
         if r_wave:
             r_waves = self._signals.r_waves.found
@@ -167,7 +173,9 @@ class BeatFinder:
             if r_wave.clean or on_time:
                 self._leads_s.append(ahead_s - late_s)
             if on_time or (r_wave.clean and self._ecg_agrees):
-                slot = slot._replace(time_s=r_wave.time_s, timed_by="ecg", arrival_s=pulse.foot_s - r_wave.time_s)
+                slot = slot._replace(
+                    time_s=r_wave.time_s, timed_by="ecg", arrival_s=pulse.foot_s - r_wave.time_s
+                )
         self._agreements.append(on_time)
         # When the pressure turns out to be late, its next pulse belongs to a beat that is already listed.
         if slot.time_s < self._last.time_s + 0.1:

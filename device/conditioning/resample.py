@@ -58,8 +58,12 @@ class Resampler:
         too_long = times_s[1:] - times_s[:-1] > self._longest_step_s
         if too_long.any():
             before = np.minimum(np.searchsorted(times_s, points_s, "right") - 1, len(too_long) - 1)
-            points[too_long[before] & (points_s > times_s[before]) & (points_s < times_s[before + 1])] = math.nan
-        self.trace.append(_median_of_five(points) if self._despike else sum(points[1:], points[0]) / len(points))
+            points[too_long[before] & (points_s > times_s[before]) & (points_s < times_s[before + 1])] = (
+                math.nan
+            )
+        self.trace.append(
+            _median_of_five(points) if self._despike else sum(points[1:], points[0]) / len(points)
+        )
         kept = max(int(times_s.searchsorted((end + self._offsets[0]) / RATE_HZ)) - 1, 0)
         self._times_s, self._values = times_s[kept:], self._values[kept:]
 

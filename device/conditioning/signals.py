@@ -19,7 +19,9 @@ class Signals:
 
     def __init__(self, rates_hz: Mapping[str, float], ppg_kind: str) -> None:
         self.inputs = {
-            name: Resampler(rates_hz[name], despike=name == "ecg") for name in WAVE_CHANNELS if name in rates_hz
+            name: Resampler(rates_hz[name], despike=name == "ecg")
+            for name in WAVE_CHANNELS
+            if name in rates_hz
         }
         self.pressure, self.ppg, self.ecg = (
             self.inputs[name].trace if name in self.inputs else Trace() for name in WAVE_CHANNELS

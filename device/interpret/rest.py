@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean, pstdev
 from typing import Any
 
+import msgspec
+
 from ..events import Baseline
 
 RATIOS = {
@@ -31,14 +33,43 @@ def baseline_of(beats: Sequence[Mapping[str, Any]]) -> Baseline:
     stiffness = columns["beta"] or columns["beta_two_point"]
     means = {name: fmean(column) for name, column in columns.items() if column}
     return Baseline(
-        beats[0]["time_s"], beats[-1]["time_s"], len(beats), scatter=pstdev(stiffness) / fmean(stiffness), **means
+        beats[0]["time_s"],
+        beats[-1]["time_s"],
+        len(beats),
+        scatter=pstdev(stiffness) / fmean(stiffness),
+        **means,
     )
+
+
+def baseline_text(baseline: Baseline) -> str:
+    """The value of a `set_rest` mark."""
+    return msgspec.json.encode(baseline).decode()
+
+
+def baseline_from(text: str) -> Baseline | None:
+    try:
+        baseline = msgspec.json.decode(text, type=Baseline)
+    except msgspec.DecodeError:
+        return None
+    return baseline if is_usable(baseline) else None
+
+
+def is_usable(baseline: Baseline) -> bool:
+    sizes = (
+        baseline.beta,
+        baseline.k,
+        baseline.beta_two_point,
+        baseline.pulse_pressure_mmhg,
+        baseline.ppg_amplitude,
+    )
+    return any(sizes) and all(size is None or 1e-20 < size < 1e20 for size in sizes)
 
 
 class Rest:
     def __init__(self, needed_s: float) -> None:
         self.baseline: Baseline | None = None
         self._needed_s = needed_s
+        self._on_hold = False
         self._beats: list[Mapping[str, Any]] = []
         self._gathered_s = 0.0
 
@@ -46,12 +77,12 @@ class Rest:
     def progress(self) -> float:
         return 1.0 if self.baseline else self._gathered_s / self._needed_s
 
-    def restart(self, baseline: Baseline | None = None) -> None:
-        self.baseline, self._beats, self._gathered_s = baseline, [], 0.0
+    def restart(self, baseline: Baseline | None = None, on_hold: bool = False) -> None:
+        self.baseline, self._beats, self._gathered_s, self._on_hold = baseline, [], 0.0, on_hold
 
     def gather(self, beat: Mapping[str, Any], duration_s: float) -> Baseline | None:
         """The new baseline, at the beat that completes it."""
-        if self.baseline:
+        if self.baseline or self._on_hold:
             return None
         self._beats.append(beat)
         self._gathered_s += duration_s

@@ -32,7 +32,9 @@ def is_held(wave: Floats, height: float) -> bool:
 def is_clipped(depth: Floats, height: float) -> bool:
     """Given each sample's distance from the top: a round top is about a third as wide at 2% as at 16%."""
     at_the_top = np.count_nonzero(depth < 0.02 * height)
-    return bool(at_the_top >= _CLIPPED_SAMPLES and at_the_top > 0.68 * np.count_nonzero(depth < 0.16 * height))
+    return bool(
+        at_the_top >= _CLIPPED_SAMPLES and at_the_top > 0.68 * np.count_nonzero(depth < 0.16 * height)
+    )
 
 
 def hits_floor(above: Floats, height: float) -> bool:

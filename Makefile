@@ -1,0 +1,34 @@
+# Each target sets up the environment that it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint validate benchmark
+
+demo: $(VENV)/plain
+	$(BIN)/vasotone demo
+
+test: $(VENV)/full
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+# mypy needs the package name as a folder, so it checks through a link.
+lint: $(VENV)/full
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	link=$$(mktemp -d) && ln -s "$(CURDIR)" "$$link/vasotone" && cd "$$link" && \
+	"$(abspath $(BIN))/mypy" --config-file vasotone/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
+	$(addprefix -p vasotone.,hal device records sim study cli benchmarks); status=$$?; rm -r "$$link"; exit $$status
+
+validate: $(VENV)/full
+	$(BIN)/python -m benchmarks.validation $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/plain: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/full: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@

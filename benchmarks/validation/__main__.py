@@ -1,0 +1,26 @@
+"""Print the tables of docs/validation.md; name some to print only those."""
+
+import sys
+from collections.abc import Callable
+
+from . import recorded, simulated
+from .common import DATA, Row, print_table
+
+TABLES: dict[str, list[Callable[[], list[Row]]]] = {
+    "simulated": [
+        simulated.ratio_recovery,
+        simulated.pressure_independence,
+        simulated.faults,
+        simulated.block_sizes,
+    ],
+    "recorded": [recorded.acceptance, recorded.delays, recorded.unusable, recorded.r_waves],
+}
+
+for name in sys.argv[1:] or TABLES:
+    rows = []
+    for measure in TABLES[name]:
+        if getattr(measure, "needs_data", False) and not DATA.exists():
+            rows.append(Row(measure.__name__, "", "not measured: ../shared/data is absent", None))
+        else:
+            rows += measure()
+    print_table(name, rows)

@@ -1,0 +1,49 @@
+"""What the commands print."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .main import printable
+
+
+def say(text: str) -> None:
+    click.echo(printable(text))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task(label, total=1.0)
+        yield lambda share: progress.update(task, completed=share)
+
+
+def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    for role, channel in summary["channels"].items():
+        unit = f" in {channel['unit']}" if channel["unit"] else ""
+        kind = f", read as {summary['ppg']['kind']}" if role == "ppg" and summary["ppg"] else ""
+        say(f"{role:9} '{channel['name']}'{unit} at {channel['rate_hz']:.5g} Hz{kind}")
+    refused = ", ".join(f"{count} {status}" for status, count in summary["counts"].items() if status != "ok")
+    say(
+        f"beats     {summary['beats']} in {summary['duration_s']:.0f} s, {summary['accepted_share']:.0%} accepted"
+    )
+    if refused:
+        say(f"refused   {refused}")
+    medians = summary["medians"]
+    if medians["beta"]:
+        say(f"medians   beta {medians['beta']:.4g}, K {medians['k']:.4g}, delay {medians['delay_ms']:.0f} ms")
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}")
+    report = folder / "report.html"
+    say(f"Results are in {folder}" + (f"; open {report}" if report.exists() else ""))

@@ -1,0 +1,55 @@
+"""The `vasotone` command. Each subcommand's module is imported only when it is called, so start-up is fast."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from ..records.errors import InputError
+
+_COMMANDS = ("demo", "analyze", "run")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f".commands.{cmd_name}", __package__), cmd_name
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            ctx.exit(2)
+
+
+def printable(text: str) -> str:
+    """Names from a file may hold control characters, which a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="vasotone")
+def vasotone() -> None:
+    """Arterial stiffness, beat by beat. For research only; not a medical device."""
+
+
+def main() -> None:
+    # The matrices are tiny; idle worker threads would only cost time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    vasotone()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""The options that say how to read and analyse a recording, shared by several commands."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import msgspec
+
+from ..device.settings import Settings
+from ..records.errors import InputError
+from ..records.recording import ReadOptions
+from ..records.toml_files import checked, load_toml
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path)
+
+
+class Between(click.FloatRange):
+    """Click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if math.isfinite(number) else self.fail(f"{value} is not a finite number.", param, ctx)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def reading_options(command: Command) -> Command:
+    return _together(
+        click.option("--bp", metavar="NAME", help="The pressure channel: a name, a number or 'none'."),
+        click.option("--ppg", metavar="NAME", help="The PPG channel."),
+        click.option("--ecg", metavar="NAME", help="The ECG channel."),
+        click.option("--rate", type=Between(50, 2000), metavar="HZ", help="The sample rate of a table."),
+        click.option(
+            "--bp-unit", metavar="UNIT", help="mmHg, kPa, V (100 mmHg a volt), or mmHg in one unit."
+        ),
+    )(command)
+
+
+def analysis_options(command: Command) -> Command:
+    return _together(
+        reading_options,
+        click.option(
+            "--ppg-kind", type=click.Choice(["light", "volume", "monitor"]), help="Default: by its shape."
+        ),
+        click.option("--delay-ms", type=float, help="The PPG's delay behind the pressure, if roughly known."),
+        click.option(
+            "--baseline", metavar="START:END", help="Rest, in seconds. Default: the first 30 good ones."
+        ),
+        click.option("--settings", type=PATH, metavar="FILE", help="A TOML file of analysis settings."),
+    )(command)
+
+
+def read_options(given: dict[str, Any]) -> ReadOptions:
+    return ReadOptions(given["bp"], given["ppg"], given["ecg"], given["rate"], given["bp_unit"])
+
+
+def settings_from(given: dict[str, Any], usual: Settings) -> Settings:
+    """Flags override the settings file, which replaces the usual settings."""
+    base = load_toml(given["settings"], Settings) if given.get("settings") else usual
+    flags = {"ppg_kind": given.get("ppg_kind"), "ppg_delay_ms": given.get("delay_ms")}
+    changed = {name: value for name, value in flags.items() if value is not None}
+    return checked(msgspec.to_builtins(base) | changed, Settings, "The command line")
+
+
+def rest_span_s(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        start_s, end_s = map(float, text.split(":"))
+    except ValueError:
+        start_s = end_s = math.nan
+    if not 0 <= start_s < end_s < math.inf:
+        raise InputError(
+            f"--baseline {text} is not a span of time. Give START:END in seconds, such as 10:40."
+        )
+    return start_s, end_s

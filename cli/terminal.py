@@ -1,0 +1,63 @@
+"""The live status of a run, in the terminal."""
+
+import shutil
+import sys
+
+import click
+
+from ..device.events import Notice
+from ..device.loop import Step
+from ..device.screens.main_page import ratio_text, vital_texts
+from ..device.view import View
+from .console import say
+
+_BARS = "▁▂▃▄▅▆▇█"
+_LOG_EVERY_S = 10.0
+_REDRAW_EVERY_S = 0.5
+
+
+def status_line(view: View, buzzing: bool = False) -> str:
+    minutes, seconds = divmod(int(view.now_s), 60)
+    rate, pressure = vital_texts(view)
+    name = "two-point stiffness" if view.two_point else "stiffness"
+    reading = view.reason if view.ratio is None else f"{name} {ratio_text(view.ratio)}"
+    recent = [ratio for _, ratio in list(view.ratios)[-16:]]
+    trend = "".join("·" if ratio is None else _BARS[min(int(ratio * 2), 7)] for ratio in recent)
+    alarm = f"  {view.alarms[0].text}" if view.alarms else ""
+    return f"{minutes:3}:{seconds:02}  {reading:19} {trend:16}  HR {rate:>3}  {pressure:>7}{alarm}{' ♪' * buzzing}"
+
+
+class TerminalStatus:
+    """One line that is rewritten on a terminal; in a log, a line now and then."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._live = sys.stdout.isatty()
+        self._next_s = 0.0
+        self._prompt: str | None = None
+
+    def take(self, step: Step, buzzing: bool = False) -> None:
+        view = self._view
+        for change in step.alarms:
+            self.print(
+                f"{change.time_s:.1f} s  alarm {change.name}: {change.state}  {change.detail}".rstrip()
+            )
+        for event in step.events:
+            if isinstance(event, Notice):
+                self.print(f"Warning: {event.text}")
+        prompt = view.prompt and view.prompt[0]
+        if prompt and prompt != self._prompt:
+            self.print(f"{step.now_s:.1f} s  > {prompt}")
+        self._prompt = prompt
+        if step.now_s >= self._next_s:
+            self._next_s = step.now_s + (_REDRAW_EVERY_S if self._live else _LOG_EVERY_S)
+            line = status_line(view, buzzing)
+            click.echo(
+                f"\r{line[: shutil.get_terminal_size().columns - 1]}\033[K" if self._live else line,
+                nl=not self._live,
+            )
+
+    def print(self, text: str) -> None:
+        if self._live:
+            click.echo("\r\033[K", nl=False)
+        say(text)

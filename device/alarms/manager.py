@@ -1,0 +1,94 @@
+"""Which alarms are on, and whether they sound."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..view import View
+from .rules import RULES, Limits, Priority, Rule
+
+_FORGET_S = 10.0  # a cause that has not been seen for this long starts its delay anew
+
+
+class AlarmChange(NamedTuple):
+    time_s: float
+    name: str
+    state: str  # active, unconfirmed, latched or off
+    detail: str = ""
+
+
+@dataclass
+class Alarm:
+    rule: Rule
+    state: str = "off"
+    acknowledged: bool = False
+    turning_since_s: float | None = None  # since when the cause has said the opposite of the state
+    told_s: float = 0.0  # when the signal last told either way
+
+    @property
+    def text(self) -> str:
+        return self.rule.text + {"unconfirmed": " ?", "latched": " (past)"}.get(self.state, "")
+
+
+class AlarmManager:
+    """A patient alarm whose signal is lost stays on, unconfirmed, until the signal or a person ends it."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._alarms = [Alarm(rule) for rule in RULES]
+        self._silent_until_s = -math.inf
+        self._changes: list[AlarmChange] = []
+
+    @property
+    def sounding(self) -> Priority | None:
+        on = [alarm for alarm in self._alarms if alarm.state != "off" and not alarm.acknowledged]
+        return max((alarm.rule.priority for alarm in on), default=None)
+
+    def acknowledge(self, now_s: float) -> None:
+        """Silence the present alarms for a while, and end those that only wait to be seen."""
+        self._silent_until_s = now_s + self._limits.silence_s
+        for alarm in self._alarms:
+            alarm.acknowledged = alarm.state != "off"
+            if alarm.state in ("latched", "unconfirmed"):
+                self._move(alarm, "off", now_s, "acknowledged")
+
+    def update(self, view: View) -> list[AlarmChange]:
+        now_s = view.now_s
+        for alarm in self._alarms:
+            if now_s >= self._silent_until_s:
+                alarm.acknowledged = False
+            self._follow(alarm, view)
+        on = (alarm for alarm in self._alarms if alarm.state != "off")
+        view.alarms = sorted(on, key=lambda alarm: -alarm.rule.priority)
+        silenced = any(alarm.acknowledged for alarm in view.alarms)
+        view.silenced_for_s = self._silent_until_s - now_s if silenced else 0.0
+        changes, self._changes = self._changes, []
+        return changes
+
+    def _follow(self, alarm: Alarm, view: View) -> None:
+        rule, now_s = alarm.rule, view.now_s
+        on = alarm.state in ("active", "unconfirmed")
+        holds = rule.holds(view, self._limits, on)
+        if holds is None:
+            if now_s - alarm.told_s > _FORGET_S:
+                alarm.turning_since_s = None
+            if alarm.state == "active" and now_s - alarm.told_s > 3:
+                self._move(alarm, "unconfirmed", now_s, "the signal was lost")
+            return
+        alarm.told_s = now_s
+        if holds == on:
+            alarm.turning_since_s = None
+            if on:
+                self._move(alarm, "active", now_s)
+            return
+        if alarm.turning_since_s is None:
+            alarm.turning_since_s = now_s
+        if now_s - alarm.turning_since_s >= (rule.delay_s if holds else rule.clear_delay_s):
+            ended = "latched" if rule.latches and not alarm.acknowledged else "off"
+            self._move(alarm, "active" if holds else ended, now_s, view.faults.get(rule.name, ""))
+
+    def _move(self, alarm: Alarm, state: str, now_s: float, detail: str = "") -> None:
+        if state != alarm.state:
+            alarm.state, alarm.turning_since_s = state, None
+            alarm.acknowledged = alarm.acknowledged and state != "off"
+            self._changes.append(AlarmChange(now_s, alarm.rule.name, state, detail))

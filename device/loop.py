@@ -1,0 +1,144 @@
+"""The main loop, which joins the signal core to the ports. It is the same for real and simulated parts."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from ..hal.ports import WAVE_CHANNELS, Block, Buttons, Buzzer, Clock, Display, Mark, Source, Watchdog
+from .alarms.manager import AlarmChange, AlarmManager
+from .alarms.rules import Limits
+from .alarms.sounds import Sounder
+from .controls import Controls
+from .core import Core
+from .events import Beat, Event
+from .screens.pages import PAGES, draw_screen
+from .view import View
+
+STEP_S = 0.05
+_LATEST_S = 4.0  # samples that take longer than this to arrive are a gap
+_SILENCE_S = 2.2  # some monitors send only once a second
+_START_UP_S = 5.0
+
+
+@dataclass
+class Parts:
+    source: Source
+    clock: Clock
+    display: Display | None = None
+    buzzer: Buzzer | None = None
+    buttons: Buttons | None = None
+    watchdog: Watchdog | None = None
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one turn of the loop took in and brought about."""
+
+    now_s: float
+    items: list[Block | Mark] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    alarms: list[AlarmChange] = field(default_factory=list)
+
+
+class Loop:
+    def __init__(self, parts: Parts, core: Core, limits: Limits) -> None:
+        self.parts, self.core = parts, core
+        self.view = View(tuple(parts.source.rates_hz), parts.simulated)
+        self.stopping = False
+        self._limits = limits
+        self._alarms, self._sounder = AlarmManager(limits), Sounder()
+        self.controls = Controls(self.view, self._alarms.acknowledge, parts.source.command)
+        self.fault_sources: list[Callable[[], Mapping[str, str]]] = [lambda: self.controls.faults]
+        # Other threads may append to this; the loop never waits for them.
+        self.requests: deque[Callable[[Controls], None]] = deque(maxlen=100)
+        self._output_faults: dict[str, str] = {}
+        self._samples_came_s = _START_UP_S - _SILENCE_S
+        self._closed_s = -math.inf
+        self._drawn_s = -math.inf
+        self._drawn_state: object = None
+
+    def steps(self, seconds: float = math.inf) -> Iterator[Step]:
+        """Run until the time is up, the source ends or `stopping` is set."""
+        parts = self.parts
+        while not (self.stopping or parts.source.ended or self.view.now_s >= seconds):
+            yield self._step()
+            if parts.watchdog:
+                parts.watchdog.feed()
+            parts.clock.sleep(STEP_S)
+        parts.source.close()
+        items = self._in_time(parts.source.read())
+        yield Step(self.view.now_s, items, self.core.push(items) + self.core.finish())
+
+    def _step(self) -> Step:
+        view, source = self.view, self.parts.source
+        view.now_s = now_s = self.parts.clock.now_s()
+        items = self._in_time(source.read())
+        if any(isinstance(item, Block) and item.channel in WAVE_CHANNELS for item in items):
+            self._samples_came_s = now_s
+        pressed = list(self.parts.buttons.pressed()) if self.parts.buttons else []
+        for button in pressed:
+            self.controls.press(button)
+        while self.requests:
+            self.requests.popleft()(self.controls)
+        items += self.controls.take_marks()
+
+        self._closed_s = now_s - _LATEST_S
+        events = self.core.push(items) + self.core.advance(self._closed_s)
+        view.take(items, events)
+        view.baseline_progress, view.health, view.prompt = (
+            self.core.baseline_progress,
+            source.health,
+            self.controls.prompt,
+        )
+        view.faults = self._faults()
+        changes = self._alarms.update(view)
+        beats = [event for event in events if isinstance(event, Beat)]
+        self._sound(beats[-1].stiffness_ratio if beats and self._limits.beat_tone else None)
+        self._draw(urgent=bool(beats or changes))
+        return Step(now_s, items, events, changes)
+
+    def _in_time(self, items: Iterable[Block | Mark]) -> list[Block | Mark]:
+        """Samples that came too late are dropped here, so that the recording holds what the core saw."""
+        kept: list[Block | Mark] = []
+        for item in items:
+            if isinstance(item, Block) and len(item.times_s) and item.times_s[0] <= self._closed_s:
+                late = item.times_s <= self._closed_s
+                item = Block(item.channel, item.times_s[~late], item.values[~late])
+            if isinstance(item, Mark) or len(item.times_s):
+                kept.append(item)
+        return kept
+
+    def _faults(self) -> dict[str, str]:
+        faults = {**self.view.health.faults, **self._output_faults}
+        for source in self.fault_sources:
+            faults.update(source())
+        if not self.view.health.faults and self.view.now_s - self._samples_came_s > _SILENCE_S:
+            faults["no_samples"] = "The source is silent."
+        return faults
+
+    def _sound(self, beat_ratio: float | None) -> None:
+        buzzer = self.parts.buzzer
+        if (
+            buzzer
+            and (pattern := self._sounder.due(self.view.now_s, self._alarms.sounding, beat_ratio)) is not None
+        ):
+            self._attempt("buzzer_fault", lambda: buzzer.play(pattern))
+
+    def _draw(self, urgent: bool) -> None:
+        view, display = self.view, self.parts.display
+        state = (view.page, view.prompt, view.message, view.beat is None)
+        due = urgent or state != self._drawn_state or view.now_s - self._drawn_s >= PAGES[view.page].refresh_s
+        if display and due:
+            self._drawn_s, self._drawn_state = view.now_s, state
+            self._attempt(
+                "display_fault", lambda: display.show(draw_screen(view, display.size, display.colour))
+            )
+
+    def _attempt(self, fault: str, action: Callable[[], None]) -> None:
+        try:
+            action()
+            self._output_faults.pop(fault, None)
+        except OSError as error:
+            self._output_faults[fault] = str(error)

@@ -1,0 +1,143 @@
+"""Which channels are the arterial pressure, the PPG and the ECG."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from ..hal.ports import WAVE_CHANNELS
+from .errors import InputError
+from .reader import Channel
+
+FLAGS = {"pressure": "--bp", "ppg": "--ppg", "ecg": "--ecg"}
+_RATE_RANGE_HZ = (49.0, 2040.0)
+
+# Best first. Each is matched against the words of a name, in lower case and joined by single spaces.
+_PATTERNS = {
+    "pressure": (
+        r"\b(art|abp|arterial|aline|a line|radial|aortic|ao|fem|uap)\b",
+        r"\b(fiap|finap|cnap|finapres|finometer|finger (pressure|bp|cuff)|fbp)\b",
+        r"\b(bp|blood ?pressure|rebap|nibp|cbp)\b",
+        r"^(cuff )?(pressure|press)\b|\b(ibp|invp)\b|^p$",
+    ),
+    "ppg": (
+        r"\b(ppg|pleth|bvp)\b.*\b(finger|thumb|ir)\b|\b(finger|thumb|ir) (ppg|pleth|bvp)\b",
+        r"\b(ppg|pleth|pletysmo\w*|(photo)?plethysmo\w*|bvp|spo 2 wave|pulse wave|pls)\b",
+        r"^(ir|infrared|fspo 2|pulse)\b",
+        r"^(red|green)\b",
+    ),
+    "ecg": (
+        r"^((ecg|ekg|lead|nom ecg elec potl) )*(ii|mlii)\b",
+        r"\b(ecg|ekg|electrocardiogram)\b",
+        r"^(lead )?(i|iii|mliii|avf|avl|avr|mcl( \d)?|v( \d)?)( mv)?$",
+    ),
+    "bis": (r"^bis( index)?$",),
+    "angle": (r"^((tilt|table) )?angle\b|^tilt\b",),
+    "stimulus": (r"^stim(ulus)?\b",),
+}
+_NOT_A_WAVE = re.compile(
+    r"\b(sys|dia|dias|systolic|diastolic|sbp|dbp|mbp|map|mean|hr|rate|bpm|sqi|quality|amplitude|status|peaks?"
+    r"|cvp|pap|icp|venous|pulmonary|airway|awp|paw|resp|sat|flow|time|lead off)\b"
+)
+_NOT_BLOOD_UNITS = ("cmh2o", "mbar", "hpa")
+
+
+def words(name: str) -> str:
+    """`SNUADC/ECG_II` gives `ecg ii`, and `SpO2Wave` gives `spo 2 wave`."""
+    parts = name.split("/")
+    name = (
+        parts[0]
+        if parts[-1].lower().strip() in ("mmhg", "kpa", "mv", "v") and len(parts[0]) < 9
+        else parts[-1]
+    )
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
+
+
+def _rank(role: str, channel: Channel, all_words: Sequence[str]) -> int | None:
+    name = words(channel.name)
+    if role in WAVE_CHANNELS and _NOT_A_WAVE.search(name):
+        return None
+    if role == "pressure" and channel.unit.lower().replace(" ", "") in _NOT_BLOOD_UNITS:
+        return None
+    if role == "ppg" and name == "pleth" and any(other in ("fiap", "rebap") for other in all_words):
+        return None  # a finger cuff's own photodiode, which the cuff holds still
+    return next((rank for rank, pattern in enumerate(_PATTERNS[role]) if re.search(pattern, name)), None)
+
+
+def _is_wave(channel: Channel) -> bool:
+    return _RATE_RANGE_HZ[0] <= channel.rate_hz <= _RATE_RANGE_HZ[1]
+
+
+def _listed(channels: Sequence[Channel]) -> str:
+    names = [
+        f"{number + 1} '{channel.name[:40]}'" for number, channel in enumerate(channels) if channel.rate_hz
+    ]
+    return ", ".join(names[:30]) + (" and more" if len(names) > 30 else "") if names else "none"
+
+
+def _wrong_rate(channel: Channel) -> str:
+    return (
+        f"'{channel.name}' has {channel.rate_hz:.4g} samples a second, and a waveform of 50 to 2000 is needed. "
+        "Export the waveform at such a rate, or give --rate if the file's time is wrong."
+    )
+
+
+def find_named(name: str, channels: Sequence[Channel], flag: str) -> int:
+    """A channel by its name in any letter case, with or without its unit, or by its number."""
+    wanted = re.sub(r"[\s\[\]()]", "", name).lower()
+    for number, channel in enumerate(channels):
+        own = re.sub(r"[\s\[\]()]", "", channel.name).lower()
+        if wanted in (own, own + channel.unit.lower(), own.rsplit("/")[-1]) and channel.rate_hz:
+            return number
+    if wanted.isdecimal() and 0 < int(wanted) <= len(channels):
+        return int(wanted) - 1
+    raise InputError(
+        f"{flag} {name}: there is no such channel. Give a name or number from: {_listed(channels)}."
+    )
+
+
+def choose_channels(
+    channels: Sequence[Channel], names: Mapping[str, str | None]
+) -> tuple[dict[str, int], list[str]]:
+    """The channel number for each role, and notes on any doubt. The name `none` leaves a role empty."""
+    chosen: dict[str, int] = {}
+    notes = []
+    for role, name in names.items():
+        if name is not None and name.lower() != "none":
+            number = find_named(name, channels, FLAGS[role])
+            if not _is_wave(channels[number]):
+                raise InputError(_wrong_rate(channels[number]))
+            if number in chosen.values():
+                raise InputError(f"{FLAGS[role]} {name}: that channel already serves as another signal.")
+            chosen[role] = number
+    all_words = [words(channel.name) for channel in channels]
+    for role in (role for role in _PATTERNS if names.get(role) is None):
+        ranks = {
+            number: _rank(role, channel, all_words)
+            for number, channel in enumerate(channels)
+            if channel.rate_hz
+        }
+        found = sorted(
+            (rank, number)
+            for number, rank in ranks.items()
+            if rank is not None and number not in chosen.values()
+        )
+        usable = [(rank, number) for rank, number in found if role not in FLAGS or _is_wave(channels[number])]
+        if found and not usable:
+            notes.append(_wrong_rate(channels[found[0][1]]))
+        if not usable:
+            continue
+        best, chosen[role] = usable[0]
+        name = channels[chosen[role]].name
+        rivals = [channels[number].name for rank, number in usable[1:] if rank == best]
+        if role in ("pressure", "ppg") and (
+            rivals or (best == len(_PATTERNS[role]) - 1 and name.lower() != "pressure")
+        ):
+            doubt = f"'{rivals[0]}' would do as well" if rivals else "its name leaves doubt"
+            notes.append(f"'{name}' was taken as the {role}, though {doubt}. Choose with {FLAGS[role]}.")
+    if not chosen.keys() & FLAGS.keys():
+        raise InputError(
+            notes[0]
+            if notes
+            else f"No channel is named like an arterial pressure, a PPG or an ECG. The channels are: {_listed(channels)}. "
+            "If they are among these, give their names or numbers with --bp, --ppg and --ecg."
+        )
+    return chosen, notes

@@ -1,0 +1,58 @@
+"""Events files: CSV with time_s, event and value."""
+
+import csv
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..hal.ports import Mark
+from .errors import InputError
+from .tables.cells import clock_s, number
+from .tables.lists import as_text_cell, key, read_list
+
+MOST_EVENTS = 50_000
+_ALIASES = dict.fromkeys(("time", "time_sec", "t", "seconds", "times"), "time_s")
+_KNOWN = {
+    *("stimulus", "rating", "stimulus_end"),
+    *("tilt_up", "upright", "tilt_down", "supine", "systolic", "diastolic"),
+    *("search_start", "block", "other_search_start", "other_block"),
+    *("retake_rest", "gain_change", "phase", "phase_end"),
+}
+
+
+def known_spelling(mark: Mark) -> Mark:
+    """`Tilt Up` is the event `tilt_up`; names that mean nothing to vasotone stay as they were written."""
+    return Mark(mark.time_s, key(mark.event), mark.value) if key(mark.event) in _KNOWN else mark
+
+
+def read_events(path: Path) -> list[Mark]:
+    """The marks in time order."""
+    try:
+        rows, unit_s = read_list(path, ("time_ms", "event"), {"timems": "time_ms"}), 1e-3
+    except InputError:
+        rows, unit_s = read_list(path, ("time_s", "event"), _ALIASES), 1.0
+    if len(rows) > MOST_EVENTS:
+        raise InputError(f"{path} has over {MOST_EVENTS} events. Check that it is the right file.")
+    marks = []
+    for row in rows:
+        column = "time_s" if unit_s == 1 else "time_ms"
+        elapsed_s = clock_s(row.cells[column])
+        time_s = row.number(column) * unit_s if elapsed_s is None else elapsed_s
+        if not time_s >= 0 or not row.cells["event"]:
+            raise InputError(
+                f"{row.place}: each event needs a name and a time, in seconds from the first sample."
+            )
+        value = row.cells.get("value", "")
+        if (level := number(value, row.decimal_comma)) is not None:
+            value = "" if math.isnan(level) else f"{level:.10g}"
+        marks.append(known_spelling(Mark(time_s, row.cells["event"], value)))
+    return sorted(marks, key=lambda mark: mark.time_s)
+
+
+def write_events(path: Path, marks: Iterable[Mark]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(("time_s", "event", "value"))
+        writer.writerows(
+            (f"{mark.time_s:.3f}", as_text_cell(mark.event), as_text_cell(mark.value)) for mark in marks
+        )

@@ -1,0 +1,61 @@
+"""What every file reader provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from ..hal.ports import Block, Mark
+from .errors import InputError
+
+PIECE_S = 60.0
+LONGEST_RECORDING_S = 30 * 86400.0
+MOST_CHANNELS = 1024
+
+Piece = list[Block | Mark]
+
+
+class Channel(NamedTuple):
+    name: str
+    unit: str
+    rate_hz: float
+
+
+class Reader(ABC):
+    """Opening reads only a file's start. Times count from its first sample. Patient details are not kept."""
+
+    format: str
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.channels: list[Channel] = []
+        self.notes: list[str] = []  # what the user should know about how the file was read
+        self.progress = 0.0
+
+    @abstractmethod
+    def read(self, wanted: Mapping[str, int]) -> Iterator[Piece]:
+        """The marks, and the numbered channels under the given labels, a piece at a time."""
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def check_size(self, duration_s: float) -> None:
+        if not 0 <= duration_s <= LONGEST_RECORDING_S or len(self.channels) > MOST_CHANNELS:
+            raise InputError(
+                f"{self.path} claims {duration_s / 86400:.3g} days and {len(self.channels)} channels; the limits "
+                f"are 30 days and {MOST_CHANNELS} channels. If it is not damaged, split it."
+            )
+
+    def stop_early(self, good_s: float, cause: str) -> None:
+        """The rest of the file cannot be read: keep the good part, if there is one."""
+        if good_s <= 0:
+            raise InputError(f"{self.path} has no readable samples: {cause}. Copy or export it again.")
+        self.note(f"{self.path.name} is cut short or damaged ({cause}). The first {good_s:.1f} s were used.")
+
+
+def needs_extra(path: Path, package: str, extra: str = "files") -> InputError:
+    return InputError(
+        f"Reading {path.name} needs the package {package}. Install vasotone with its extra '{extra}': "
+        f"in the checkout, pip install '.[{extra}]'."
+    )

@@ -1,0 +1,82 @@
+"""Numbers, clock times and column titles in the cells of a table."""
+
+import csv
+import math
+import re
+
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "*", "?", "#num!"}
+_CLOCK = re.compile(
+    r"(?:.*?[\sT_])??(?:(\d{1,3}):)?(\d{1,2}):(\d{2})(?:[.,:](\d+))?\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?",
+    re.IGNORECASE,
+)
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "\u200b": None}
+)
+_GROUPED = {
+    False: re.compile(r"[+-]?\d{1,3}([ ',]\d{3})+(\.\d*)?"),
+    True: re.compile(r"[+-]?\d{1,3}([ '.]\d{3})+(,\d*)?"),
+}
+_UNIT = re.compile(
+    r"s|sec|secs|seconds?|ms|msec|milliseconds?|[uµμ]s|min|minutes?|mm ?hg|kpa|pa|cm ?h2o|[muµμ]?v|volts?|%|nu"
+    r"|a\.?u\.?|counts?|adc|deg|ma|hz|bpm|pm|ohm|raw|hh:mm:ss[.,:a-z]*|m:ss[.a-z]*|-",
+    re.IGNORECASE,
+)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line; a space as separator stands for any run of blanks."""
+    if '"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True))
+        ]
+    except csv.Error:
+        return [line]
+
+
+def number(cell: str, decimal_comma: bool) -> float | None:
+    """NaN for an empty cell, None for text."""
+    try:
+        if not (decimal_comma and "." in cell) and "_" not in cell:
+            return float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        pass
+    cell = cell.translate(_PLAIN).strip().lstrip("'=").strip('"')
+    if cell.lower() in MISSING:
+        return math.nan
+    if _GROUPED[decimal_comma].fullmatch(cell):
+        cell = re.sub(r"[ '.]" if decimal_comma else r"[ ',]", "", cell)
+    try:
+        return None if "_" in cell else float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        return None
+
+
+def clock_s(cell: str) -> float | None:
+    """Seconds since midnight; a date in front is ignored."""
+    found = _CLOCK.fullmatch(cell.strip("'[] ")) if len(cell) < 50 else None
+    if not found:
+        return None
+    hours = int(found[1] or 0)
+    if found[5]:
+        hours = hours % 12 + 12 * (found[5].lower() == "pm")
+    return hours * 3600 + int(found[2]) * 60 + float(f"{found[3]}.{found[4] or 0}")
+
+
+def as_unit(cell: str) -> str | None:
+    unit = cell.strip("'[]() ")
+    return unit if _UNIT.fullmatch(unit) else None
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """Splits `ABP [mmHg]`, `ABP (mmHg)`, `abp_mmhg` and `ABP/mmHg`, and leaves `ART (Sys)` whole."""
+    title = " ".join(title.translate(_PLAIN).strip("'#\ufeff ").split())[:200]
+    if found := re.fullmatch(r"(.+?) ?\[(.*)\]", title):
+        return found[1], found[2].strip()
+    if (found := re.fullmatch(r"(.+?) ?\((.*)\)", title)) and as_unit(found[2]):
+        return found[1], found[2].strip()
+    found = re.fullmatch(r".+?[_ /,]+(?:in )?([^_ /,]+)", title)
+    # `ECG V` is a lead and `Pulse PA` an artery, so a bare suffix stays part of the name.
+    return title, (as_unit(found[1]) or "") if found else ""

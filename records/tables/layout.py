@@ -1,0 +1,108 @@
+"""How a table is laid out, worked out from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from .cells import as_unit, clock_s, name_and_unit, number, split
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_DECIMAL_COMMA = re.compile(r"[+\-\u2212]?[\d .\xa0\u202f]*,\d+(e[+-]?\d+)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_DECIMAL_POINT = re.compile(r"[+-]?[\d,]*\.\d+(e[+-]?\d+)?", re.IGNORECASE)
+_SAMPLE_LINES = 400
+
+
+@dataclass
+class Layout:
+    separator: str
+    decimal_comma: bool
+    first_row: int  # lines before the first row of samples
+    names: list[str]
+    units: list[str]
+    titled: bool = True
+
+
+def uses_decimal_comma(cells: list[str]) -> bool:
+    commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
+    if all(_THOUSANDS.fullmatch(cell) for cell in commas) and any(map(_DECIMAL_POINT.fullmatch, cells)):
+        return False
+    return bool(commas)
+
+
+def _is_value(cell: str) -> bool:
+    if not any(map(str.isdigit, cell)):
+        return False
+    return number(cell, False) is not None or number(cell, True) is not None or clock_s(cell) is not None
+
+
+def _holds_samples(cells: list[str]) -> bool:
+    values = sum(map(_is_value, cells))
+    return values > 0 and values >= sum(number(cell, False) is None for cell in cells if not _is_value(cell))
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that splits most of the later lines into values."""
+    sample = [line for line in lines if line.strip()][-_SAMPLE_LINES // 4 :]
+    for separator in _SEPARATORS:
+        rows = [split(line, separator) for line in sample]
+        if sum(len(row) > 1 and _holds_samples(row) for row in rows) > 0.4 * len(sample):
+            titles = split(lines[0], separator)
+            one_column = (
+                separator == "," and len(titles) == 1 and max(map(len, rows)) == 2 and " " not in lines[0]
+            )
+            return ";" if one_column and not _holds_samples(titles) else separator
+    return ";"
+
+
+def _width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def find_layout(path: Path, lines: list[str]) -> Layout:
+    lines = lines[: _SAMPLE_LINES * 2]
+    separator = _separator(lines)
+    rows = [split(line, separator) for line in lines]
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    samples = {
+        index for index in filled if _holds_samples(rows[index]) and not rows[index][0].startswith("#")
+    }
+    # Samples begin where they go on: a lone line of numbers may be part of a title.
+    first = next((index for at, index in enumerate(filled) if samples.issuperset(filled[at : at + 4])), None)
+    if first is None:
+        raise InputError(
+            f"{path} holds no rows of numbers. Give a table with one row for each sample, or a file in "
+            "one of the formats in docs/files.md."
+        )
+    data = [rows[index] for index in sorted(samples) if index >= first]
+    width = Counter(map(_width, data)).most_common(1)[0][0]
+    # A log that starts in the middle of a line leaves a stub before the first full row.
+    above = [rows[index] for index in filled if index < first]
+    units: list[str] = []
+    if len(above) > 1 and _are_units(above[-1], above[-2]):
+        units = above.pop()
+    titles = next(
+        (row for row in reversed(above[-4:]) if _width(row) >= width and not _holds_samples(row)), None
+    )
+    if titles is None and above and 1 < _width(above[-1]) < width and not _holds_samples(above[-1]):
+        raise InputError(
+            f"{path}, line {first + 1}: {width} cells under {_width(above[-1])} column titles. If commas serve "
+            "both as separator and as decimal mark, save the file with semicolons or with decimal points."
+        )
+    if titles is None:
+        count = max(map(_width, data[1:] or data))
+        names, found_units = [f"column {index + 1}" for index in range(count)], [""] * count
+    else:
+        pairs = [name_and_unit(title) for title in titles[: _width(titles)]]
+        names = [name or f"column {index + 1}" for index, (name, _) in enumerate(pairs)]
+        units += [""] * len(pairs)
+        found_units = [units[index].strip("'[]() ") or unit for index, (_, unit) in enumerate(pairs)]
+    comma = uses_decimal_comma([cell for row in data for cell in row])
+    return Layout(separator, comma, first, names, found_units, titles is not None)
+
+
+def _are_units(row: list[str], above: list[str]) -> bool:
+    known = sum(as_unit(cell) is not None for cell in row)
+    return known > 0 and known >= 0.5 * sum(map(bool, row)) and _width(above) >= _width(row)

@@ -1,0 +1,94 @@
+"""The lines of a large text file, and the numbers in them."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...hal.ports import Floats
+from ..errors import InputError
+from ..text import encoding_of
+from .cells import clock_s, number, split
+from .layout import Layout
+
+_CHUNK_CHARACTERS = 1 << 19
+_LONGEST_LINE = 1 << 17
+
+
+def line_chunks(path: Path) -> Iterator[tuple[list[str], float]]:
+    """Whole lines, some thousands at a time, each time with the share of the file that has been read."""
+    encoding, size = encoding_of(path), max(path.stat().st_size, 1)
+    with path.open("rb") as binary, io.TextIOWrapper(binary, encoding, errors="replace") as file:
+        rest = ""
+        while text := file.read(_CHUNK_CHARACTERS):
+            *lines, rest = (rest + text.replace("\0", "")).split("\n")
+            if len(rest) > _LONGEST_LINE:
+                raise InputError(
+                    f"{path} has a line of over {_LONGEST_LINE} characters. Give a table with one row for each sample."
+                )
+            if binary.tell() >= size and (tail := file.read()) is not None:
+                lines += (rest + tail.replace("\0", "")).rstrip("\x1a").split("\n")
+                rest = ""
+            if lines:
+                yield lines, binary.tell() / size
+
+
+class RowParser:
+    """Gives NaN for each cell that is empty or no number, and keeps count of the second kind."""
+
+    def __init__(self, layout: Layout, columns: Sequence[int], clock_column: int | None = None) -> None:
+        self.unreadable = 0
+        self.example = ""
+        self._layout, self._columns, self._clock_column = layout, list(columns), clock_column
+
+    def parse(self, lines: list[str]) -> Floats:
+        """A row for each line; no line may be blank."""
+        if (table := self._parse_clean(lines)) is not None:
+            return table
+        if len(lines) > 256 and self._clock_column is None and self._parse_clean(lines[-8:-4]) is not None:
+            half = len(lines) // 2
+            return np.concatenate((self.parse(lines[:half]), self.parse(lines[half:])))
+        return np.array([self._parse_line(line) for line in lines]).reshape(len(lines), len(self._columns))
+
+    def _parse_clean(self, lines: list[str]) -> Floats | None:
+        separator, text = self._layout.separator, "\n".join(lines)
+        if self._clock_column is not None or not lines:
+            return None
+        if separator != " ":
+            count = lines[0].count(separator)
+            if text.count(separator) != count * len(lines) or any(
+                split(lines[0], separator)[len(self._layout.names) :]
+            ):
+                return None
+        if self._layout.decimal_comma:
+            if separator == "," or "." in text:
+                return None
+            lines = text.replace(",", ".").split("\n")
+        try:
+            delimiter = None if separator == " " else separator
+            table = np.loadtxt(
+                lines, delimiter=delimiter, usecols=self._columns, quotechar='"', comments=None, ndmin=2
+            )
+        except ValueError:
+            return None
+        return table if len(table) == len(lines) else None
+
+    def _parse_line(self, line: str) -> list[float]:
+        layout = self._layout
+        cells = split(line, layout.separator)
+        extra = cells[len(layout.names) :]
+        # More numbers than columns: two lines have run together, and no cell can be trusted.
+        shifted = any(cell and number(cell, False) is not None for cell in extra)
+        row = []
+        for column in self._columns:
+            cell = cells[column] if column < len(cells) else ""
+            value = (
+                clock_s(cell) if cell and column == self._clock_column else number(cell, layout.decimal_comma)
+            )
+            if value is None or shifted:
+                self.unreadable += 1
+                self.example = self.example or cell[:20]
+            row.append(math.nan if value is None or shifted else value)
+        return row

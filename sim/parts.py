@@ -1,0 +1,126 @@
+"""Simulated versions of the ports. Each keeps a short log of what it was asked to do."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+
+from PIL.Image import Image
+
+from ..hal.ports import Block, Clock, Health, Mark, Tone
+from .patient import Patient
+
+
+class SimClock:
+    """Moves only when slept on. With a speed it also waits, to run at that multiple of real time."""
+
+    def __init__(self, speed: float | None = None) -> None:
+        self._speed = speed
+        self._now_us = 0
+        self._started_s: float | None = None
+
+    def now_s(self) -> float:
+        return self._now_us / 1e6
+
+    def sleep(self, duration_s: float) -> None:
+        self._now_us += round(duration_s * 1e6)
+        if self._speed:
+            self._started_s = self._started_s or time.monotonic()
+            time.sleep(max(self._started_s + self.now_s() / self._speed - time.monotonic(), 0))
+
+
+class ReplaySource:
+    """Plays pieces of a recording or of a simulated patient as the clock reaches them."""
+
+    def __init__(
+        self, rates_hz: Mapping[str, float], pieces: Iterator[list[Block | Mark]], clock: Clock
+    ) -> None:
+        self.rates_hz = rates_hz
+        self.health = Health()
+        self._pieces, self._clock = pieces, clock
+        self._waiting: list[Block | Mark] = []
+        self._loaded_s = -1.0
+        self._exhausted = False
+
+    @classmethod
+    def of_patient(cls, patient: Patient, clock: Clock) -> "ReplaySource":
+        return cls(patient.rates_hz, patient.play(2.0), clock)
+
+    @property
+    def ended(self) -> bool:
+        return self._exhausted and not any(isinstance(item, Block) for item in self._waiting)
+
+    def read(self) -> list[Block | Mark]:
+        now_s = self._clock.now_s()
+        while not self._exhausted and self._loaded_s < now_s + 0.1:
+            piece = next(self._pieces, None)
+            self._exhausted = piece is None
+            for item in piece or ():
+                if isinstance(item, Mark) or len(item.times_s):
+                    self._waiting.append(item)
+                    self._loaded_s = (
+                        self._loaded_s if isinstance(item, Mark) else max(self._loaded_s, item.times_s[-1])
+                    )
+        due: list[Block | Mark] = []
+        waiting, self._waiting = self._waiting, []
+        for item in waiting:
+            if isinstance(item, Mark):
+                (due if item.time_s < now_s else self._waiting).append(item)
+                continue
+            cut = int(item.times_s.searchsorted(now_s))
+            if cut:
+                due.append(Block(item.channel, item.times_s[:cut], item.values[:cut]))
+            if cut < len(item.times_s):
+                self._waiting.append(Block(item.channel, item.times_s[cut:], item.values[cut:]))
+        return due
+
+    def command(self, name: str) -> None:
+        """A replay has no cuff to start."""
+
+    def close(self) -> None:
+        self._exhausted = True
+
+
+class SimDisplay:
+    def __init__(self, size: tuple[int, int] = (240, 240), colour: bool = True) -> None:
+        self.size, self.colour = size, colour
+        self.image: Image | None = None
+
+    def show(self, image: Image) -> None:
+        if image.size != self.size or image.mode != ("RGB" if self.colour else "1"):
+            raise ValueError(f"a {image.mode} picture of {image.size} does not suit this display")
+        self.image = image
+
+    def close(self) -> None:
+        """The last picture is kept to be looked at."""
+
+
+class SimBuzzer:
+    def __init__(self, clock: Clock) -> None:
+        self.played: deque[tuple[float, Sequence[Tone]]] = deque(maxlen=200)
+        self._clock = clock
+
+    def play(self, pattern: Sequence[Tone]) -> None:
+        self.played.append((self._clock.now_s(), pattern))
+
+    @property
+    def sounding(self) -> bool:
+        start_s, pattern = self.played[-1] if self.played else (0.0, ())
+        return self._clock.now_s() < start_s + sum(tone.duration_s for tone in pattern)
+
+    def close(self) -> None:
+        self.play(())
+
+
+class SimButtons:
+    def __init__(self) -> None:
+        self._presses: list[str] = []
+
+    def press(self, *names: str) -> None:
+        self._presses += names
+
+    def pressed(self) -> list[str]:
+        presses, self._presses = self._presses, []
+        return presses
+
+    def close(self) -> None:
+        self._presses.clear()

@@ -1,0 +1,95 @@
+"""One recording through the signal core."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..device.core import Core
+from ..device.events import Baseline, Beat, Event, Status
+from ..device.interpret.rest import RATIOS, baseline_of
+from ..device.settings import Settings
+from ..hal.ports import Mark
+from ..records.errors import InputError
+from ..records.events_file import MOST_EVENTS, known_spelling
+from ..records.recording import Recording
+from ..records.staging import staged
+from .results import RESULT_FILES, write_summary, write_tables
+from .tally import Tally
+
+_LEAST_REST_BEATS = 5
+
+
+class Analysis:
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        marks: Sequence[Mark] = (),
+        rest_span_s: tuple[float, float] | None = None,
+        on_progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.recording = recording
+        self.tally = Tally()
+        self._given_marks = list(marks)
+        self._on_progress = on_progress
+        self._notes: list[str] = []
+        self._rest_is_given = rest_span_s is not None
+        baseline = self._rest_over(settings, *rest_span_s) if rest_span_s else None
+        self.core = Core(recording.rates_hz, settings, baseline)
+
+    def events(self) -> Iterator[Event]:
+        return self._run(self.core, self.tally.marks)
+
+    def _run(self, core: Core, marks: list[Mark]) -> Iterator[Event]:
+        marks += self._given_marks
+        yield from core.push(mark for mark in self._given_marks if self._applies(mark))
+        for piece in self.recording.pieces():
+            found = [known_spelling(item) for item in piece if isinstance(item, Mark)]
+            if len(marks) + len(found) > MOST_EVENTS:
+                self._notes.append(f"Only the first {MOST_EVENTS} marks were kept.")
+                found = found[: max(MOST_EVENTS - len(marks), 0)]
+            marks += found
+            blocks = [item for item in piece if not isinstance(item, Mark)]
+            yield from core.push([*filter(self._applies, found), *blocks])
+            self._on_progress(self.recording.reader.progress)
+        yield from core.finish()
+
+    def _applies(self, mark: Mark) -> bool:
+        return not (self._rest_is_given and mark.event in ("retake_rest", "hold_rest", "set_rest"))
+
+    def _rest_over(self, settings: Settings, start_s: float, end_s: float) -> Baseline:
+        beats = []
+        for event in self._run(Core(self.recording.rates_hz, settings), []):
+            if isinstance(event, Beat):
+                if event.time_s >= end_s:
+                    break
+                if event.time_s >= start_s and event.status is Status.OK:
+                    beats.append({name: getattr(event, name) for name in (*RATIOS, "time_s")})
+        if len(beats) < _LEAST_REST_BEATS:
+            raise InputError(
+                f"The baseline from {start_s:g} to {end_s:g} s holds {len(beats)} good beats, and at least "
+                f"{_LEAST_REST_BEATS} are needed. Analyse without --baseline to see where they are."
+            )
+        return baseline_of(beats)
+
+    def summary(self) -> dict[str, Any]:
+        """To be called once the events have been added to the tally."""
+        notes = self.recording.notes + self._notes
+        if late := sum(mark.time_s > self.tally.duration_s + 2 for mark in self._given_marks):
+            notes.append(
+                f"{late} events lie after the recording's end. Their times count from its first sample."
+            )
+        channels = {role: channel._asdict() for role, channel in self.recording.channels.items()}
+        return {"source": self.recording.name, "channels": channels} | self.tally.summary(self.core, notes)
+
+    def write(self, folder: Path, report: bool = True) -> dict[str, Any]:
+        """Run, write the result files, and return the summary."""
+        with staged(folder, RESULT_FILES) as scratch:
+            write_tables(scratch, self.events(), self.tally)
+            summary = self.summary()
+            write_summary(scratch, summary)
+            if report:
+                from .report.recording import write_report
+
+                write_report(scratch / "report.html", summary, self.tally)
+        return summary

@@ -1,0 +1,33 @@
+"""Ratios for the beats that rest was taken from, which the live monitor cannot have."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+
+from ..device.events import Baseline, Beat, Event, Status
+from ..device.interpret.rest import RATIOS, ratios
+
+_MOST_HELD = 20_000
+
+
+def with_rest_ratios(events: Iterable[Event]) -> Iterator[Event]:
+    """The same events in the same order."""
+    held: list[Event] = []
+    for event in events:
+        if isinstance(event, Baseline):
+            yield from (_completed(earlier, event) for earlier in held)
+            held.clear()
+        if held or (isinstance(event, Beat) and event.status is Status.OK and event.stiffness_ratio is None):
+            held.append(event)
+            if len(held) >= _MOST_HELD:
+                yield from held
+                held.clear()
+        else:
+            yield event
+    yield from held
+
+
+def _completed(event: Event, baseline: Baseline) -> Event:
+    if isinstance(event, Beat) and event.status is Status.OK and event.time_s >= baseline.start_s:
+        found: dict[str, object] = dict(ratios({name: getattr(event, name) for name in RATIOS}, baseline))
+        return dataclasses.replace(event, **found)  # type: ignore[arg-type]
+    return event

@@ -1,0 +1,32 @@
+"""The files that an analysis or the demo leaves."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..device.events import Beat, Event, Trend
+from ..records.events_file import write_events
+from .backfill import with_rest_ratios
+from .tables import BEAT_COLUMNS, TREND_COLUMNS, TableWriter
+from .tally import Tally
+
+RESULT_FILES = ("beats.csv", "trends.csv", "marks.csv", "summary.json", "report.html")
+
+
+def write_tables(folder: Path, events: Iterable[Event], tally: Tally) -> None:
+    """Write the events as they come, and add them to the tally."""
+    with (folder / "beats.csv").open("w") as beats_file, (folder / "trends.csv").open("w") as trends_file:
+        beats, trends = TableWriter(beats_file, BEAT_COLUMNS), TableWriter(trends_file, TREND_COLUMNS)
+        for event in with_rest_ratios(events):
+            tally.add(event)
+            if isinstance(event, Beat):
+                beats.write(event)
+            elif isinstance(event, Trend):
+                trends.write(event)
+    tally.marks.sort(key=lambda mark: mark.time_s)
+    write_events(folder / "marks.csv", tally.marks)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,75 @@
+import csv
+import json
+import os
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+from vasotone.cli.main import vasotone
+from vasotone.hal import Block
+from vasotone.sim import Patient, Scenario
+
+from benchmarks.validation.common import DATA
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def require(present, what):
+    """Skip where something is lacking, except in CI, where everything must run."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture
+def data():
+    require(DATA.exists(), "the public recordings in ../shared/data")
+    return DATA
+
+
+def command(*arguments, code=0, **options):
+    """Run the command line in this process and give its output; a traceback fails the test."""
+    result = CliRunner().invoke(
+        vasotone, [str(argument) for argument in arguments], catch_exceptions=False, **options
+    )
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def arrays_of(scenario):
+    """The time and each channel of a scenario whose channels share one rate."""
+    blocks = [item for item in Patient(scenario).read_until(1e9) if isinstance(item, Block)]
+    return {"time": blocks[0].times_s} | {block.channel: block.values for block in blocks}
+
+
+def save_csv(path, scenario):
+    arrays = arrays_of(scenario)
+    np.savetxt(path, np.transpose(list(arrays.values())), "%.9g", ",", header=",".join(arrays), comments="")
+    return path
+
+
+def assert_met(rows):
+    assert rows
+    assert [row for row in rows if row.met is False] == []
+
+
+@pytest.fixture(scope="session")
+def clean_csv(tmp_path_factory):
+    return save_csv(tmp_path_factory.mktemp("clean") / "clean.csv", Scenario(duration_s=50))
