@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,13 @@ import click
 from .main import printable
 
 
+def echo(text: str, nl: bool = True) -> None:
+    with suppress(OSError):  # a closed terminal or a full log must not stop the monitor
+        click.echo(text, nl=nl)
+
+
 def say(text: str) -> None:
-    click.echo(printable(text))
+    echo(printable(text))
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import click
 
 from ..records.errors import InputError
 
-_COMMANDS = ("demo", "analyze", "run")
+_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim")
 
 
 class _Commands(click.Group):

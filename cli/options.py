@@ -62,6 +62,19 @@ def analysis_options(command: Command) -> Command:
     )(command)
 
 
+def profile_options(command: Command) -> Command:
+    return _together(
+        click.option(
+            "--profile",
+            required=True,
+            metavar="NAME|FILE",
+            help="bedside, wearable, ge-monitor, serial, nano-core, sim, or your own TOML file.",
+        ),
+        click.option("--sim", is_flag=True, help="Run the real drivers against emulated parts."),
+        click.option("--port", help="The serial port, in place of the profile's."),
+    )(command)
+
+
 def read_options(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(given["bp"], given["ppg"], given["ecg"], given["rate"], given["bp_unit"])
 

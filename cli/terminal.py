@@ -3,13 +3,11 @@
 import shutil
 import sys
 
-import click
-
 from ..device.events import Notice
 from ..device.loop import Step
 from ..device.screens.main_page import ratio_text, vital_texts
 from ..device.view import View
-from .console import say
+from .console import echo, say
 
 _BARS = "▁▂▃▄▅▆▇█"
 _LOG_EVERY_S = 10.0
@@ -52,12 +50,12 @@ class TerminalStatus:
         if step.now_s >= self._next_s:
             self._next_s = step.now_s + (_REDRAW_EVERY_S if self._live else _LOG_EVERY_S)
             line = status_line(view, buzzing)
-            click.echo(
+            echo(
                 f"\r{line[: shutil.get_terminal_size().columns - 1]}\033[K" if self._live else line,
                 nl=not self._live,
             )
 
     def print(self, text: str) -> None:
         if self._live:
-            click.echo("\r\033[K", nl=False)
+            echo("\r\033[K", nl=False)
         say(text)

@@ -1,6 +1,6 @@
 """What the operator's buttons and entries do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ..hal.ports import Mark
@@ -11,6 +11,7 @@ from .view import View
 
 BUTTONS = ("page", "mark", "rest", "silence", "cuff")
 _CONFIRM_S = 4.0
+_OFFER_LASTS_S = 300.0
 _ENTRY_LASTS_S = 30.0
 
 
@@ -41,13 +42,15 @@ class Controls:
         self._restarted = False
 
     @property
+    def offering_rest(self) -> bool:
+        return self._offered is not None
+
+    @property
     def faults(self) -> dict[str, str]:
-        return {"restarted": "The last run ended a short while ago."} if self._restarted else {}
+        return {"restarted": "the last run was cut off"} if self._restarted else {}
 
     @property
     def prompt(self) -> tuple[str, str] | None:
-        if self._entries and self._view.now_s - self._entry_touched_s > _ENTRY_LASTS_S:
-            self._entries = []
         if self._entries:
             return (
                 f"{self._entries[0].event.capitalize()}: {self._entries[0].value}",
@@ -55,11 +58,18 @@ class Controls:
             )
         return ("Keep earlier rest?", "Mark: keep  Rest: new") if self._offered else None
 
+    def update(self) -> None:
+        """Let what has waited too long lapse."""
+        if self._view.now_s - self._entry_touched_s > _ENTRY_LASTS_S:
+            self._entries = []
+        if self._offered and self._view.now_s > _OFFER_LASTS_S:
+            self.mark("retake_rest")
+            self._restarted = True  # the alarm stays until someone has seen it
+
     def announce_restart(self, earlier: Baseline | None) -> None:
-        """No new rest is taken until the operator has chosen."""
-        self._restarted, self._offered = earlier is not None, earlier
+        """No new rest is taken until the operator has chosen, or has had time to."""
+        self._restarted, self._offered = True, earlier
         self.mark("restart")
-        self._view.say("Restarted")
         if earlier:
             self.mark("hold_rest")
 
@@ -73,6 +83,10 @@ class Controls:
         if event in ("retake_rest", "set_rest"):
             self._restarted, self._offered = False, None
 
+    def mark_all(self, marks: Iterable[tuple[str, str]]) -> None:
+        for event, value in marks:
+            self.mark(event, value)
+
     def take_marks(self) -> list[Mark]:
         marks, self._marks = self._marks, []
         return marks
@@ -81,13 +95,16 @@ class Controls:
         view = self._view
         if button == "silence":
             self._silence(view.now_s)
+            self._restarted = self._offered is not None
         elif button in ("cuff_start", "cuff_stop"):
             self._tell_source(button)
             self.mark(button)
         elif self._entries:
             self._edit(button)
-        elif self._offered and button in ("mark", "rest"):
-            self.mark(*(("set_rest", baseline_text(self._offered)) if button == "mark" else ("retake_rest",)))
+        elif self._offered and button in ("mark", "keep"):
+            self.mark("set_rest", baseline_text(self._offered))
+        elif self._offered and button == "rest":
+            self.mark("retake_rest")
         elif button == "page":
             names = list(PAGES)
             view.page = names[(names.index(view.page) + 1) % len(names)]

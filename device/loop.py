@@ -82,6 +82,7 @@ class Loop:
             self.controls.press(button)
         while self.requests:
             self.requests.popleft()(self.controls)
+        self.controls.update()
         items += self.controls.take_marks()
 
         self._closed_s = now_s - _LATEST_S
@@ -92,7 +93,7 @@ class Loop:
             source.health,
             self.controls.prompt,
         )
-        view.faults = self._faults()
+        view.faults, view.offering_rest = self._faults(), self.controls.offering_rest
         changes = self._alarms.update(view)
         beats = [event for event in events if isinstance(event, Beat)]
         self._sound(beats[-1].stiffness_ratio if beats and self._limits.beat_tone else None)

@@ -34,6 +34,7 @@ class View:
     alarms: list[Alarm] = field(default_factory=list)
     silenced_for_s: float = 0.0
     baseline_progress: float = 0.0
+    offering_rest: bool = False
     prompt: tuple[str, str] | None = None  # a question or instruction, and how to answer it
     ratios: deque[tuple[float, float | None]] = field(default_factory=lambda: deque(maxlen=4 * TREND_S))
     trends: deque[Trend] = field(default_factory=lambda: deque(maxlen=TREND_S))
@@ -105,9 +106,7 @@ class View:
         if self.status is None:
             return "Waiting for beats"
         if self.status is Status.OK:
-            return (
-                "Choose rest" if "restarted" in self.faults else f"Taking rest {self.baseline_progress:.0%}"
-            )
+            return "Choose rest" if self.offering_rest else f"Taking rest {self.baseline_progress:.0%}"
         if self.status is Status.NO_PRESSURE and "ppg" in self.channels:
             return "Enter cuff reading"
         return REASONS[self.status].screen

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from ..device.settings import Settings
 from ..hal.ports import Block, Mark
 from .errors import InputError
 
@@ -25,6 +26,7 @@ class Reader(ABC):
     """Opening reads only a file's start. Times count from its first sample. Patient details are not kept."""
 
     format: str
+    settings: Settings | None = None  # those that the recording was made with
 
     def __init__(self, path: Path) -> None:
         self.path = path

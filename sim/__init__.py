@@ -2,5 +2,6 @@
 
 from .patient import Patient
 from .scenario import Scenario, load_scenario
+from .server import SerialServer
 
-__all__ = ["Patient", "Scenario", "load_scenario"]
+__all__ = ["Patient", "Scenario", "SerialServer", "load_scenario"]

@@ -1,20 +1,19 @@
 """How a quantity of the scenario moves over time."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..hal.ports import Floats
-from .scenario import Change
+from .scenario import Scenario
 
 
 class Course:
     """Multiples of rest, joined by straight ramps. A change takes over from an unfinished one."""
 
-    def __init__(self, changes: Iterable[Change], quantity: str) -> None:
-        knots = [(-1.0, 1.0)]
-        for change in sorted(changes, key=lambda change: change.at_s):
+    def __init__(self, scenario: Scenario, quantity: str, rest: float = 1.0) -> None:
+        self._repeat_s = scenario.repeat_s
+        knots = [(-1.0, rest)]
+        for change in sorted(scenario.change, key=lambda change: change.at_s):
             target = getattr(change, quantity)
             if target is not None:
                 level = float(np.interp(change.at_s, *np.transpose(knots)))
@@ -23,4 +22,7 @@ class Course:
         self._times_s, self._levels = np.transpose(knots).copy()
 
     def at(self, times_s: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(times_s, float), self._times_s, self._levels))
+        since_s = np.asarray(times_s, float)
+        if self._repeat_s:
+            since_s = np.fmod(since_s, self._repeat_s)
+        return np.asarray(np.interp(since_s, self._times_s, self._levels))

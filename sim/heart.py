@@ -39,10 +39,10 @@ def _pulse_shape(age_s: Floats, interval_s: float) -> Floats:
 class Heart:
     def __init__(self, scenario: Scenario) -> None:
         self._body = scenario.patient
-        self._faults = scenario.fault
+        self._scenario = scenario
         self._random = np.random.default_rng([scenario.seed, 0])
         self._rate, self._pressure, self._pulse_pressure = (
-            Course(scenario.change, name) for name in ("heart_rate", "pressure", "pulse_pressure")
+            Course(scenario, name) for name in ("heart_rate", "pressure", "pulse_pressure")
         )
         self._rest_interval_s = 60 / self._body.heart_rate_bpm
         self._sinus_s = -_PULSE_TAIL_S - 4 + self._random.uniform(0, 0.5)
@@ -59,6 +59,12 @@ class Heart:
         while self._beats and self._beats[0].time_s < start_s - _PULSE_TAIL_S:
             self._beats.popleft()
         return [beat for beat in self._beats if start_s <= beat.time_s < end_s]
+
+    def cuff_reading_mmhg(self, time_s: float) -> tuple[float, float]:
+        """Systolic and diastolic, as an arm cuff would give them."""
+        body, factor = self._body, float(self._pressure.at(time_s))
+        pulse_mmhg = (body.systolic_mmhg - body.diastolic_mmhg) * float(self._pulse_pressure.at(time_s))
+        return factor * (body.diastolic_mmhg + pulse_mmhg), factor * body.diastolic_mmhg
 
     def pressure_mmhg(self, times_s: Floats) -> Floats:
         body = self._body
@@ -83,7 +89,9 @@ class Heart:
         return wave
 
     def _in_fault(self, kind: str) -> bool:
-        return any(f.kind == kind and f.at_s <= self._sinus_s < f.at_s + f.for_s for f in self._faults)
+        return any(
+            fault.kind == kind for fault in self._scenario.faults_between(self._sinus_s, self._sinus_s)
+        )
 
     def _beat_once(self) -> None:
         body, now_s = self._body, self._sinus_s

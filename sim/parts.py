@@ -3,10 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from PIL.Image import Image
 
-from ..hal.ports import Block, Clock, Health, Mark, Tone
+from ..hal.ports import Block, Clock, Health, Mark, Source, Tone
 from .patient import Patient
 
 
@@ -80,6 +82,28 @@ class ReplaySource:
         self._exhausted = True
 
 
+class ScriptedSource:
+    """Adds the scenario's marks and its end to a source that reads the patient through emulators."""
+
+    def __init__(self, source: Source, patient: Patient, clock: Clock) -> None:
+        self.inner = source
+        self.rates_hz, self.command, self.close = source.rates_hz, source.command, source.close
+        self._patient, self._clock = patient, clock
+        self._read_s = 0.0
+
+    @property
+    def ended(self) -> bool:
+        return self._read_s >= self._patient.scenario.duration_s
+
+    @property
+    def health(self) -> Health:
+        return self.inner.health
+
+    def read(self) -> list[Block | Mark]:
+        start_s, self._read_s = self._read_s, self._clock.now_s()
+        return [*self._patient.marks_between(start_s, self._read_s), *self.inner.read()]
+
+
 class SimDisplay:
     def __init__(self, size: tuple[int, int] = (240, 240), colour: bool = True) -> None:
         self.size, self.colour = size, colour
@@ -92,6 +116,31 @@ class SimDisplay:
 
     def close(self) -> None:
         """The last picture is kept to be looked at."""
+
+
+class PictureDisplay(SimDisplay):
+    """Keeps a picture file up to date, once a second of real time."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+        self._saved_s = 0.0
+
+    def show(self, image: Image) -> None:
+        super().show(image)
+        if time.monotonic() - self._saved_s >= 1:
+            self._save(image)
+
+    def close(self) -> None:
+        if self.image:
+            with suppress(OSError):
+                self._save(self.image)
+
+    def _save(self, image: Image) -> None:
+        draft = self._path.with_suffix(".draft")
+        image.save(draft, "PNG", compress_level=1)
+        draft.replace(self._path)
+        self._saved_s = time.monotonic()
 
 
 class SimBuzzer:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,15 @@ from ..hal.ports import Block, Floats, Mark
 from .course import Course
 from .faults import CHANNELS_HIT, ActiveFault
 from .heart import Heart
-from .scenario import Scenario
+from .scenario import Fault, Scenario
 from .wall import Wall
 
 _RATE_HZ = 500
 _SEGMENT = 2 * _RATE_HZ
 _HISTORY_S = 12.0
 _WARM_UP_S = 6.0
+_SLOW_HZ = 5.0
+_CUFF_EVERY_S = 60
 STEADY_LIGHT = 0.6  # of the converter's range
 
 
@@ -30,12 +33,14 @@ class Patient:
         self.rates_hz = {name: rate for name, rate in rates_hz.items() if getattr(sensors, name, True)}
         self._heart = Heart(scenario)
         self._wall = Wall(scenario.patient, 1 / _RATE_HZ)
-        self._stiffness = Course(scenario.change, "stiffness")
+        self._stiffness = Course(scenario, "stiffness")
+        self._slow = {name: Course(scenario, name, 95.0 * (name == "bis")) for name in sensors.slow}
+        self.rates_hz |= dict.fromkeys(self._slow, _SLOW_HZ)
         self._noise = {name: np.random.default_rng([scenario.seed, 1, n]) for n, name in enumerate(rates_hz)}
         self._made = -round(_WARM_UP_S * _RATE_HZ)
         self._times_s: Floats = np.empty(0)
         self._truth: dict[str, Floats] = {name: np.empty(0) for name in rates_hz}
-        self._active: dict[tuple[int, str], ActiveFault] = {}
+        self._active: dict[tuple[Fault, str], ActiveFault] = {}
         self._read_s = 0.0
 
     def stiffness_ratio(self, times_s: ArrayLike) -> Floats:
@@ -48,16 +53,22 @@ class Patient:
         if end_s <= start_s:
             return []
         self._read_s = end_s
-        items: list[Block | Mark] = [
-            Mark(mark.at_s, mark.event, mark.value if isinstance(mark.value, str) else f"{mark.value:g}")
-            for mark in self.scenario.mark
-            if start_s <= mark.at_s < end_s
-        ]
+        items: list[Block | Mark] = [*self.marks_between(start_s, end_s)]
         for channel, rate_hz in self.rates_hz.items():
             times_s = np.arange(math.ceil(start_s * rate_hz), math.ceil(end_s * rate_hz)) / rate_hz
             if len(times_s):
                 items.append(Block(channel, times_s, self.sample(channel, times_s)))
         return items
+
+    def marks_between(self, start_s: float, end_s: float) -> list[Mark]:
+        """The scenario's marks; without continuous pressure, also an arm cuff's reading each minute."""
+        marks = self.scenario.marks_between(start_s, end_s)
+        if not self.scenario.sensors.pressure:
+            for minute in range(math.ceil(start_s / _CUFF_EVERY_S), math.ceil(end_s / _CUFF_EVERY_S)):
+                time_s = float(minute * _CUFF_EVERY_S)
+                reading = zip(("systolic", "diastolic"), self._heart.cuff_reading_mmhg(time_s), strict=True)
+                marks += [Mark(time_s, name, f"{level:.0f}") for name, level in reading]
+        return marks
 
     def play(self, block_s: float = 10.0) -> Iterator[list[Block | Mark]]:
         """The whole scenario, block by block."""
@@ -66,20 +77,20 @@ class Patient:
 
     def sample(self, channel: str, times_s: Floats) -> Floats:
         """What a sensor gives at these times: mmHg, mV, or PPG counts."""
+        if channel in self._slow:
+            return self._slow[channel].at(times_s)
         sensors = self.scenario.sensors
         self._make(times_s[0], times_s[-1])
         values = self._clean(channel, times_s)
         levels = {"pressure": sensors.pressure_noise_mmhg, "ppg": sensors.ppg_noise_percent}
         noise = self._noise[channel].normal(0, levels.get(channel, sensors.ecg_noise_mv), len(times_s))
-        for number, fault in enumerate(self.scenario.fault):
-            if fault.at_s > times_s[-1] or fault.at_s + fault.for_s <= times_s[0]:
-                continue
+        for fault in self.scenario.faults_between(times_s[0], times_s[-1]):
             if channel in CHANNELS_HIT.get(fault.kind, ()):
-                if (number, channel) not in self._active:
-                    self._active[number, channel] = ActiveFault(
-                        fault, self.scenario.seed, lambda before_s: self._clean(channel, before_s)
-                    )
-                active = self._active[number, channel]
+                key = fault, channel
+                if key not in self._active:
+                    self._active = dict(list(self._active.items())[-20:])
+                    self._active[key] = ActiveFault(fault, self.scenario.seed, partial(self._clean, channel))
+                active = self._active[key]
                 hit = (times_s >= fault.at_s) & (times_s < fault.at_s + fault.for_s)
                 values[hit] = active.apply(times_s[hit], values[hit])
                 if active.silences_noise:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from ..hal.ports import Mark
 from ..records.toml_files import find_toml, load_toml
 
 Seconds = Annotated[float, Meta(ge=0, le=1e7)]
@@ -27,6 +28,13 @@ FaultKind = Literal[
     "ecg_noise",
     "ecg_off",
     "asystole",
+    # Faults of the hardware, which only the emulators have.
+    "unplugged",
+    "garbage",
+    "endless_line",
+    "chip_missing",
+    "chip_stuck",
+    "display_fails",
 ]
 
 
@@ -60,6 +68,7 @@ class Sensors(Table, frozen=True):
     ecg_hz: Rate = 250.0
     pressure: bool = True
     ecg: bool = True
+    slow: tuple[Literal["bis", "angle", "stimulus"], ...] = ()
     ecg_inverted: bool = False
     ppg_kind: Literal["light", "volume"] = "light"
     ppg_delay_s: Annotated[float, Meta(ge=-1.5, le=1.5)] = 0.08  # below zero, the pressure is late
@@ -73,7 +82,10 @@ class Sensors(Table, frozen=True):
 
 
 class Change(Table, frozen=True):
-    """From at_s, over over_s, each named quantity moves to this multiple of its resting value."""
+    """From at_s, over over_s, each named quantity moves to this multiple of its resting value.
+
+    The slow channels move to the value itself.
+    """
 
     at_s: Seconds
     over_s: Seconds = 2.0
@@ -81,6 +93,9 @@ class Change(Table, frozen=True):
     pressure: Factor | None = None
     pulse_pressure: Factor | None = None
     heart_rate: Annotated[float, Meta(ge=0.3, le=2.5)] | None = None
+    bis: Annotated[float, Meta(ge=0, le=100)] | None = None
+    angle: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    stimulus: Annotated[float, Meta(ge=0, le=1000)] | None = None
 
 
 class Fault(Table, frozen=True):
@@ -95,6 +110,24 @@ class ScenarioMark(Table, frozen=True):
     value: str | float = ""
 
 
+class Expectation(Table, frozen=True):
+    """What the box must show between two times."""
+
+    from_s: Seconds
+    to_s: Seconds
+    ratio: tuple[float, float] | None = None  # the median lies within these
+    status: str | None = None  # at least `share` of the beats have it
+    share: Share = 0.5
+    alarm: str | None = None  # it comes on
+    no_alarm: str | None = None  # it is never on; "any" covers them all
+
+    def __post_init__(self) -> None:
+        if sum(wanted is not None for wanted in (self.ratio, self.status, self.alarm, self.no_alarm)) != 1:
+            raise ValueError("give exactly one of ratio, status, alarm and no_alarm")
+        if self.to_s <= self.from_s:
+            raise ValueError("to_s must be after from_s")
+
+
 class Scenario(Table, frozen=True):
     version: Literal[1] = 1
     duration_s: Annotated[float, Meta(gt=0, le=1e7)] = 120.0
@@ -104,6 +137,38 @@ class Scenario(Table, frozen=True):
     change: tuple[Change, ...] = ()
     fault: tuple[Fault, ...] = ()
     mark: tuple[ScenarioMark, ...] = ()
+    expect: tuple[Expectation, ...] = ()
+    repeat_s: Annotated[float, Meta(ge=10, le=1e7)] | None = (
+        None  # changes, faults and marks come round again
+    )
+
+    def _rounds_s(self, start_s: float, end_s: float) -> list[float]:
+        if not self.repeat_s:
+            return [0.0]
+        return [
+            count * self.repeat_s
+            for count in range(max(int(start_s // self.repeat_s), 0), int(end_s // self.repeat_s) + 1)
+        ]
+
+    def faults_between(self, start_s: float, end_s: float) -> list[Fault]:
+        return [
+            Fault(fault.kind, fault.at_s + shift_s, fault.for_s)
+            for shift_s in self._rounds_s(start_s, end_s)
+            for fault in self.fault
+            if fault.at_s + shift_s <= end_s and start_s < fault.at_s + shift_s + fault.for_s
+        ]
+
+    def marks_between(self, start_s: float, end_s: float) -> list[Mark]:
+        return [
+            Mark(
+                mark.at_s + shift_s,
+                mark.event,
+                mark.value if isinstance(mark.value, str) else f"{mark.value:g}",
+            )
+            for shift_s in self._rounds_s(start_s, end_s)
+            for mark in self.mark
+            if start_s <= mark.at_s + shift_s < end_s
+        ]
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:

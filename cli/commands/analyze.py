@@ -22,7 +22,7 @@ def analyze(files: tuple[Path, ...], out: Path, no_report: bool, events: Path | 
     span_s = rest_span_s(given["baseline"])
     marks = read_events(events) if events else []
     recording = Recording(files, read_options(given))
-    settings = settings_from(given, Settings())
+    settings = settings_from(given, recording.reader.settings or Settings())
     with progress_bar("Analysing") as on_progress:
         summary = Analysis(recording, settings, marks, span_s, on_progress).write(out, not no_report)
     print_summary(summary, out)

@@ -17,6 +17,11 @@ def open_reader(path: Path, rate_hz: float | None = None) -> Reader:
         return WfdbReader(header)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a recording in it.")
-    if not read_start(path, 1):
+    start = read_start(path, 256)
+    if not start:
         raise InputError(f"{path} is empty. Check the export or the copy.")
+    if start.startswith(b"SQLite format 3"):
+        from .box import BoxReader
+
+        return BoxReader(path)
     return TableReader(path, rate_hz)

@@ -1,0 +1,107 @@
+import math
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from ...device.loop import Loop
+from ...hal.watchdog import SystemdWatchdog
+from ...records.errors import InputError
+from ...records.recording import ReadOptions, Recording
+from ...records.staging import make_folder
+from ...records.store.folder import enforce_limit
+from ...records.store.writer import Recorder
+from ...sim.parts import PictureDisplay, SimBuzzer
+from ..box import Setting, assemble, scenario_for
+from ..console import say
+from ..options import PATH, Between, profile_options, settings_from
+from ..profile import Profile, load_profile
+from ..session import TYPED_HELP, cuff_marks, listen_to_keyboard, start_recording, stopped_by_signals
+from ..terminal import TerminalStatus
+
+_TIDY_EVERY_S = 600
+
+
+@click.command()
+@profile_options
+@click.option("--out", type=PATH, default="out/recordings", show_default=True, metavar="DIR")
+@click.option("--seconds", type=Between(0, min_open=True), help="Stop after this much signal.")
+@click.option("--speed", type=Between(0.1), default=1.0, help="Times real time, for a simulation or replay.")
+@click.option("--scenario", metavar="NAME|FILE", help="What happens to the simulated patient.")
+@click.option(
+    "--replay", type=PATH, metavar="FILE", help="Play a recording in place of the profile's sources."
+)
+@click.option("--cuff", metavar="SYS/DIA", help="An arm-cuff reading, where there is no continuous pressure.")
+def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
+    """Run the monitor, and record it."""
+    profile = load_profile(given["profile"]).with_port(given["port"])
+    replay = Recording([given["replay"]], ReadOptions()) if given["replay"] else None
+    usual = (replay and replay.reader.settings) or profile.analysis
+    profile = msgspec.structs.replace(profile, analysis=settings_from(given, usual))
+    setting = Setting(scenario_for(profile, given["scenario"], given["sim"]), replay, speed)
+    reading = cuff_marks(given["cuff"]) if given["cuff"] else []
+    if reading is None:
+        raise InputError(
+            f"--cuff {given['cuff']} is no blood pressure. Give systolic and diastolic, as in 120/80."
+        )
+    make_folder(out)
+    ending: dict[str, Any] = {"ended": "finished"}
+    with ExitStack() as opened:
+        loop = opened.enter_context(assemble(profile, setting))
+        opened.enter_context(stopped_by_signals(loop, ending))
+        loop.parts.watchdog = watchdog = SystemdWatchdog()
+        loop.controls.mark_all(reading)
+        recorder = start_recording(out, profile, loop)
+        loop.fault_sources.append(recorder.faults)
+        say(f"Recording to {recorder.path}" + (" (simulated)" if loop.parts.simulated else ""))
+        if loop.parts.display is None and loop.parts.simulated:
+            loop.parts.display = PictureDisplay(out / "screen.png")
+            opened.callback(loop.parts.display.close)
+            say(f"The screen is drawn to {out / 'screen.png'}")
+        try:
+            _monitor(loop, recorder, profile, seconds or math.inf)
+        except BaseException:
+            ending["ended"] = "failed"
+            raise
+        finally:
+            watchdog.close()
+            health = loop.parts.source.health
+            recorder.close(
+                ending | {"lost_samples": health.lost_samples, "measured_hz": dict(health.measured_hz)}
+            )
+    _conclude(loop, recorder)
+
+
+def _monitor(loop: Loop, recorder: Recorder, profile: Profile, seconds: float) -> None:
+    status, buzzer = TerminalStatus(loop.view), loop.parts.buzzer
+    if sys.stdin and sys.stdin.isatty():
+        say(TYPED_HELP)
+    listen_to_keyboard(loop, status.print)
+    tidy_s = 2.0
+    for step in loop.steps(seconds):
+        recorder.take(step)
+        status.take(step, isinstance(buzzer, SimBuzzer) and buzzer.sounding)
+        if profile.recording.keep_gb and step.now_s >= tidy_s:
+            tidy_s += _TIDY_EVERY_S
+            with suppress(OSError):
+                for path in enforce_limit(recorder.path.parent, profile.recording.keep_gb * 1e9):
+                    status.print(f"Deleted {path.name} to stay within keep_gb.")
+    status.print("")
+
+
+def _conclude(loop: Loop, recorder: Recorder) -> None:
+    view = loop.view
+    if not view.waves and view.signal_lost and not loop.stopping:
+        raise InputError(f"No sample came: {'; '.join(view.faults.values())}. See `vasotone doctor`.")
+    rates = ", ".join(f"{name} {rate_hz:.2f} Hz" for name, rate_hz in view.health.measured_hz.items())
+    say(
+        f"Stopped after {view.now_s:.0f} s; {view.health.lost_samples} samples lost."
+        + (f" Measured {rates}." * bool(rates))
+    )
+    if failure := recorder.faults():
+        say(f"Warning: the recording is incomplete. {failure['storage_fault']}")
+    else:
+        say(f"For a report: vasotone analyze {recorder.path} --out {recorder.path.with_suffix('')}")

@@ -1,0 +1,89 @@
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+import click
+import msgspec
+
+from ...records.errors import InputError
+from ...records.recording import ReadOptions, Recording
+from ...records.staging import staged
+from ...sim.emulators.feed import RecordingFeed
+from ...sim.scenario import Scenario, load_scenario
+from ...sim.server import PROTOCOLS, SerialServer
+from ..console import say
+from ..expectations import judge, junit_xml, play, validate
+from ..options import PATH, Between
+from ..profile import load_profile
+
+
+@click.group()
+def sim() -> None:
+    """Test a device with hardware in the loop."""
+
+
+@sim.command()
+@click.argument("played", metavar="[SCENARIO|RECORDING]", default="ward")
+@click.option("--protocol", type=click.Choice(list(PROTOCOLS)), default="lines", show_default=True)
+@click.option("--port", help="A serial port to play out of. Default: a new pseudo-terminal.")
+@click.option("--link", type=PATH, help="A name for the pseudo-terminal.")
+@click.option("--baud", type=click.IntRange(1200, 4_000_000), help="Default: the protocol's.")
+@click.option("--speed", type=Between(0.1, 100), default=1.0, help="Times real time.")
+def serve(
+    played: str, protocol: str, port: str | None, link: Path | None, baud: int | None, speed: float
+) -> None:
+    """Play a scenario or a recording out of a serial port."""
+    source: Scenario | RecordingFeed
+    if played.lower().endswith(".toml") or not (Path(played).is_file() or Path(played + ".hea").exists()):
+        source = load_scenario(played)
+        if protocol == "dri":  # a monitor sends volume and has BIS
+            sensors = msgspec.structs.replace(source.sensors, ppg_kind="volume", slow=("bis",))
+            source = msgspec.structs.replace(source, sensors=sensors)
+    else:
+        source = RecordingFeed(Recording([Path(played)], ReadOptions()))
+    settings = msgspec.structs.replace(PROTOCOLS[protocol], baud=baud or PROTOCOLS[protocol].baud)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        suppress(KeyboardInterrupt),
+        SerialServer(source, settings, port=port, link=link, speed=speed) as server,
+    ):
+        say(f"Serving {played} as {protocol} on {server.port}")
+        server.wait()
+    signal.signal(signal.SIGTERM, before)
+    if server.failure:
+        raise InputError(f"Serving stopped: {server.failure}")
+
+
+@sim.command()
+@click.argument("scenarios", nargs=-1, required=True)
+@click.option("--profile", metavar="NAME|FILE", help="Default: bedside, or serial with ports.")
+@click.option("--ports", nargs=2, metavar="OUT IN", help="Play out of one port and read the other.")
+@click.option("--pty", is_flag=True, help="The same, through a pseudo-terminal.")
+@click.option("--speed", type=Between(0.1), help="Default: flat out on emulators, real time through ports.")
+@click.option("--junit", type=PATH, metavar="FILE", help="Write the verdicts as JUnit XML.")
+def check(
+    scenarios: tuple[str, ...],
+    profile: str | None,
+    ports: tuple[str, str] | None,
+    pty: bool,
+    speed: float | None,
+    junit: Path | None,
+) -> None:
+    """Run scenarios and check their expectations. Exits 1 if any fails."""
+    box = load_profile(profile or ("serial" if ports or pty else "bedside"))
+    loaded = {name: load_scenario(name) for name in scenarios}
+    for name, scenario in loaded.items():
+        validate(name, scenario)
+    suites = []
+    for name, scenario in loaded.items():
+        outcome = play(box, scenario, ports or ((None, None) if pty else None), speed)
+        verdicts = [judge(expected, outcome) for expected in scenario.expect]
+        suites.append((name, outcome.took_s, verdicts))
+        for verdict in verdicts:
+            say(f"{'pass' if verdict.passed else 'FAIL'}  {name}: {verdict.wanted}: {verdict.found}")
+    if junit:
+        with staged(junit.parent) as scratch:
+            (scratch / junit.name).write_bytes(junit_xml(iter(suites)))
+    failed = sum(not verdict.passed for _, _, verdicts in suites for verdict in verdicts)
+    say(f"{sum(len(verdicts) for _, _, verdicts in suites) - failed} passed, {failed} failed")
+    raise SystemExit(int(failed > 0))

@@ -1,0 +1,59 @@
+"""Puts samples that a device timed with its own clock on the host's."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from .ports import Floats
+
+_WINDOW_S = 1.0
+_WINDOWS = 120
+_BREAK_S = 0.7
+_LARGEST_DRIFT = 0.05
+
+
+class ClockFit:
+    """Samples never arrive early, only late and in clumps. So the least lag of each second traces the offset
+    between the clocks; a line through those gives the drift, and corrections are eased in."""
+
+    def __init__(self) -> None:
+        self.drift = 0.0  # host seconds for each device second, less one
+        self.restart()
+
+    def restart(self) -> None:
+        self._least: deque[tuple[float, float]] = deque(maxlen=_WINDOWS)
+        self._window = (0.0, math.inf)
+        self._window_end_s = -math.inf
+        self._device_s = self._offset_s = self._intercept_s = math.nan
+
+    def host_times(self, device_s: Floats, arrived_s: float) -> Floats:
+        newest_s = float(device_s.max())
+        lag_s = arrived_s - newest_s
+        recent = [lag for _, lag in list(self._least)[-2:]]
+        fell_behind = len(recent) == 2 and min(*recent, lag_s) > self._offset_s + _BREAK_S
+        if fell_behind or not lag_s > self._offset_s - _BREAK_S:
+            self.restart()
+            self._device_s, self._offset_s = newest_s, lag_s
+            self._intercept_s = lag_s - self.drift * newest_s
+        self._window = min(self._window, (newest_s, lag_s), key=lambda point: point[1])
+        if arrived_s >= self._window_end_s:
+            self._least.append(self._window)
+            self._window, self._window_end_s = (0.0, math.inf), arrived_s + _WINDOW_S
+            self._refit()
+        elapsed_s = max(newest_s - self._device_s, 0.0)
+        error_s = self._intercept_s + self.drift * newest_s - (self._offset_s + self.drift * elapsed_s)
+        slew = 0.03 if len(self._least) < 10 else 0.003
+        slope = self.drift + min(max(error_s / max(elapsed_s, 1.0), -slew), slew)
+        times_s = device_s + self._offset_s + slope * (device_s - self._device_s)
+        self._device_s += elapsed_s
+        self._offset_s += slope * elapsed_s
+        return times_s
+
+    def _refit(self) -> None:
+        device_s, lags_s = np.array(self._least).T
+        if len(lags_s) >= 5 and device_s[-1] > device_s[0]:
+            half = len(lags_s) // 2
+            slopes = (lags_s[-half:] - lags_s[:half]) / np.maximum(device_s[-half:] - device_s[:half], 1e-3)
+            self.drift = min(max(float(np.median(slopes)), -_LARGEST_DRIFT), _LARGEST_DRIFT)
+        self._intercept_s = float((lags_s - self.drift * device_s)[-10:].min())

@@ -1,0 +1,111 @@
+"""What the signal drivers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from msgspec import Meta, Struct
+from numpy.typing import ArrayLike
+
+from ..buses import Buses
+from ..ports import Block, Clock
+
+CHANNELS = ("pressure", "ppg", "ecg", "angle", "stimulus", "bis")
+Pin = Annotated[int, Meta(ge=0, le=27)]
+_SPI_PINS = {0: ((9, 10, 11), (8, 7)), 1: ((19, 20, 21), (18, 17))}
+
+
+class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Scaling(Table, frozen=True, kw_only=True):
+    """value = gain * reading + offset, at a time delay_ms before it was read."""
+
+    gain: Annotated[float, Meta(ge=-1e9, le=1e9)] = 1.0
+    offset: Annotated[float, Meta(ge=-1e9, le=1e9)] = 0.0
+    delay_ms: Annotated[float, Meta(ge=0, le=1500)] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.gain == 0:
+            raise ValueError("gain = 0 is not allowed; give any other number")
+
+
+class Claim(NamedTuple):
+    """A part's use of a pin, bus or port. Parts may share one only under the same `shared_as`."""
+
+    what: str
+    key: str
+    shared_as: str | None = None
+
+
+def spi_claims(bus: int, device: int) -> Iterator[Claim]:
+    # Nothing shares an SPI bus: a display's long transfers would hold up the samples.
+    lines, selects = _SPI_PINS[bus]
+    yield from (Claim(f"GPIO {pin}", f"spi_bus = {bus}") for pin in lines)
+    yield Claim(f"GPIO {selects[device]}", f"spi_device = {device} of spi_bus = {bus}")
+
+
+def i2c_claims(bus: int, address: int) -> Iterator[Claim]:
+    yield from (Claim(f"GPIO {pin}", f"i2c_bus = {bus}", "i2c") for pin in ((2, 3) if bus == 1 else ()))
+    yield Claim(f"address {address:#x} on I2C bus {bus}", f"i2c_bus = {bus}")
+
+
+class SourceSettings(Table, frozen=True, kw_only=True, tag_field="driver"):
+    @property
+    def channels(self) -> dict[str, Scaling]:
+        return {name: channel for name in CHANNELS if (channel := getattr(self, name, None)) is not None}
+
+    @property
+    def driver(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def rate_of(self, channel: str) -> float:
+        raise NotImplementedError
+
+    def claims(self) -> Iterator[Claim]:
+        raise NotImplementedError
+
+    def build(self, buses: Buses, clock: Clock) -> "Driver":
+        raise NotImplementedError
+
+
+class Driver(ABC):
+    """`open` and `poll` raise OSError when the part fails. It is then closed, and opened again later."""
+
+    failure_alarm: ClassVar[str] = "sensor_fault"
+    period_s = 0.02
+
+    def __init__(self, settings: SourceSettings, buses: Buses, clock: Clock) -> None:
+        self.faults: dict[str, str] = {}  # those that leave the part open
+        self.lost_samples = 0
+        self.buses, self.clock = buses, clock
+        self.opened = ExitStack()
+        self._channels = settings.channels
+        self._blocks: list[Block] = []
+
+    @abstractmethod
+    def open(self) -> None:
+        """Register each clean-up with `opened`."""
+
+    @abstractmethod
+    def poll(self) -> None: ...
+
+    def missed(self, polls: int) -> None:  # noqa: B027
+        """Polls were skipped. Only a part without a buffer loses samples by that."""
+
+    def command(self, name: str) -> None:  # noqa: B027
+        """Only a cuff takes commands."""
+
+    def emit(self, channel: str, times_s: ArrayLike, readings: ArrayLike) -> None:
+        if scaling := self._channels.get(channel):
+            values = np.clip(scaling.gain * np.asarray(readings, float) + scaling.offset, -1e30, 1e30)
+            # Rounded to 8 µs and 24 bits, which makes the recording compress well.
+            ticks = np.round((np.asarray(times_s, float) - scaling.delay_ms / 1000) * 2**17)
+            self._blocks.append(Block(channel, ticks / 2**17, values.astype(np.float32).astype(float)))
+
+    def take(self) -> list[Block]:
+        blocks, self._blocks = self._blocks, []
+        return blocks

@@ -1,0 +1,101 @@
+"""A microcontroller, or a monitor on TCP, that prints one line for each sample."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from ..buses import Buses
+from ..ports import Clock, Floats
+from ..protocols.lines import LineParser
+from .base import CHANNELS, Scaling
+from .serial_base import SerialDriver, SerialSettings
+
+TIME_UNITS_S = {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6}
+Column = Literal["time_s", "time_ms", "time_us", "ecg", "pressure", "ppg", "angle", "stimulus", "bis", "skip"]
+_LONGEST_STEP_S = 0.5
+
+
+class LinesSettings(SerialSettings, frozen=True, kw_only=True, tag="lines"):
+    columns: tuple[Column, ...] = ("time_ms", "ecg", "pressure", "ppg")
+    rate_hz: Annotated[float, Meta(ge=50, le=2000)] = 250.0
+    pressure: Scaling = Scaling()
+    ppg: Scaling = Scaling()
+    ecg: Scaling = Scaling()
+    angle: Scaling = Scaling()
+    stimulus: Scaling = Scaling()
+    bis: Scaling = Scaling()
+
+    def __post_init__(self) -> None:
+        named = [column.partition("_")[0] for column in self.columns if column != "skip"]
+        if len(set(named)) < len(named):
+            raise ValueError(f"columns = {list(self.columns)} is not allowed; only 'skip' may stand twice")
+
+    @property
+    def channels(self) -> dict[str, Scaling]:
+        return {name: getattr(self, name) for name in CHANNELS if name in self.columns}
+
+    def rate_of(self, channel: str) -> float:
+        return self.rate_hz
+
+    def build(self, buses: Buses, clock: Clock) -> "Lines":
+        return Lines(self, buses, clock)
+
+
+class Lines(SerialDriver):
+    def __init__(self, settings: LinesSettings, buses: Buses, clock: Clock) -> None:
+        super().__init__(settings, buses, clock)
+        self._settings = settings
+        self._time_column = next(
+            (at for at, name in enumerate(settings.columns) if name in TIME_UNITS_S), None
+        )
+
+    def open(self) -> None:
+        super().open()
+        self._parser = LineParser(len(self._settings.columns))
+        self._count = 0
+        self._last_s = self._stray_s = math.nan
+        self._step_s = 1 / self._settings.rate_hz
+
+    def receive(self, data: bytes, now_s: float) -> bool:
+        rejected = self._parser.rejected
+        rows = np.array(self._parser.feed(data))
+        if self._time_column is None:
+            self.lost_samples += (self._parser.rejected - rejected) * len(self._settings.channels)
+            self._count += self._parser.rejected - rejected + len(rows)
+            device_s = (self._count - len(rows) + np.arange(len(rows))) / self._settings.rate_hz
+        elif len(rows):
+            device_s = rows[:, self._time_column] * TIME_UNITS_S[self._settings.columns[self._time_column]]
+            kept = self._in_sequence(device_s)
+            rows, device_s = rows[kept], device_s[kept]
+        if not len(rows):
+            return False
+        times_s = self.fit.host_times(device_s, now_s)
+        for at, name in enumerate(self._settings.columns):
+            self.emit(name, times_s, rows[:, at])
+        return True
+
+    def _in_sequence(self, device_s: Floats) -> list[int]:
+        """One odd time is a garbled line. Two that agree mean that the counter has restarted or jumped."""
+        kept: list[int] = []
+        for row, time_s in enumerate(device_s.tolist()):
+            step_s = time_s - self._last_s
+            if 0 < step_s < _LONGEST_STEP_S:
+                if step_s > 1.9 * self._step_s + 0.001:
+                    self._count_lost(step_s)
+                self._step_s += 0.05 * (min(step_s, 3 * self._step_s) - self._step_s)
+            elif 0 < time_s - self._stray_s < _LONGEST_STEP_S:
+                if 0 < step_s < 3600:
+                    self._count_lost(step_s)
+                self.fit.restart()
+                kept.clear()
+            else:
+                self._stray_s = time_s
+                continue
+            self._last_s, self._stray_s = time_s, math.nan
+            kept.append(row)
+        return kept
+
+    def _count_lost(self, step_s: float) -> None:
+        self.lost_samples += (round(step_s / self._step_s) - 1) * len(self._settings.channels)

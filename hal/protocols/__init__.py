@@ -1,0 +1,1 @@
+"""The byte formats of the serial devices. Nothing here does I/O."""

@@ -1,0 +1,159 @@
+"""Sampling in a process of its own, so that drawing or a slow disk never costs a sample."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from .buses import Buses
+from .clock import MonotonicClock
+from .drivers.base import SourceSettings
+from .ports import Block, Clock, Health
+from .sampling import Sampler, collect, nominal_rates_hz
+
+_SEND_EVERY_S = 0.04
+_HUNG_S = 2.0
+_START_UP_S = 20.0
+_RESTART_S = 1.0
+_PRIORITY = 10
+
+
+class SamplerProcess:
+    """A source. `make_buses` is called in the child, so it must be picklable."""
+
+    ended = False
+
+    def __init__(
+        self, sources: Sequence[SourceSettings], make_buses: Callable[[Clock], Buses], clock: MonotonicClock
+    ) -> None:
+        self.rates_hz = nominal_rates_hz(sources)
+        self.health = Health()
+        self._sources, self._make_buses, self._clock = sources, make_buses, clock
+        self._lost_before = 0
+        self._closed = False
+        self._left: list[Block] = []
+        self._start()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        arguments = (far_end, self._sources, self._make_buses, self._clock)
+        self._process = context.Process(target=_sample, args=arguments, name="vasotone-sampler", daemon=True)
+        self._process.start()
+        far_end.close()
+        self._expected_s = self._clock.now_s() + _START_UP_S * self._clock.speed
+
+    def read(self) -> list[Block]:
+        if self._closed:
+            left, self._left = self._left, []
+            return left
+        now_s = self._clock.now_s()
+        if self._pipe.closed:
+            if now_s >= self._expected_s:
+                self._start()
+            return []
+        blocks, alive = self._receive(0)
+        if not alive or now_s > self._expected_s:
+            self._end()
+            self._lost_before, self._expected_s = self.health.lost_samples, now_s + _RESTART_S
+            cause = (
+                "the sampler process hung"
+                if alive
+                else f"the sampler process ended ({self._process.exitcode})"
+            )
+            self.health = Health({"sampler_dead": cause}, {}, self._lost_before)
+        return blocks
+
+    def _receive(self, wait_s: float) -> tuple[list[Block], bool]:
+        blocks: list[Block] = []
+        try:
+            while self._pipe.poll(wait_s):
+                fresh, health = self._pipe.recv()
+                blocks += fresh
+                self.health = Health(
+                    health.faults, health.measured_hz, health.lost_samples + self._lost_before
+                )
+                self._expected_s = self._clock.now_s() + _HUNG_S * self._clock.speed
+        except (EOFError, OSError):
+            return blocks, False
+        return blocks, True
+
+    def command(self, name: str) -> None:
+        with suppress(OSError):
+            self._pipe.send(name)
+
+    def _end(self) -> None:
+        self._pipe.close()
+        self._process.join(0.1)
+        self._process.kill()
+        self._process.join(1)
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        if not self._pipe.closed:
+            self.command("exit")
+            self._left = self._receive(5)[0]
+            self._process.join(1)
+            self._end()
+        if self._process.exitcode != 0:
+            # The child could not do its clean-up, and a cuff must never be left running.
+            buses = self._make_buses(self._clock)
+            for sampler in (Sampler(source, buses, self._clock) for source in self._sources):
+                sampler.turn()
+                sampler.close()
+
+
+def _sample(
+    pipe: Connection,
+    sources: Sequence[SourceSettings],
+    make_buses: Callable[[Clock], Buses],
+    clock: MonotonicClock,
+) -> None:
+    """The child: a thread for each driver, while this one passes samples up and commands down."""
+    stopping = threading.Event()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stopping.set())
+    sys.setswitchinterval(0.0005)
+    buses = make_buses(clock)
+    samplers = [Sampler(source, buses, clock) for source in sources]
+    gc.freeze()
+    # Where it is allowed, as under the service; the threads inherit it.
+    with suppress(OSError, AttributeError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    threads = [threading.Thread(target=_drive, args=(one, clock, stopping), daemon=True) for one in samplers]
+    for thread in threads:
+        thread.start()
+    with suppress(EOFError, OSError):  # the parent has gone
+        while not stopping.is_set() and all(thread.is_alive() for thread in threads):
+            if pipe.poll(_SEND_EVERY_S):
+                if (command := pipe.recv()) == "exit":
+                    break
+                for sampler in samplers:
+                    sampler.commands.append(command)
+            pipe.send(collect(samplers))
+    stopping.set()
+    for thread in threads:
+        thread.join(2)
+    with suppress(OSError):
+        pipe.send(collect(samplers))
+
+
+def _drive(sampler: Sampler, clock: Clock, stopping: threading.Event) -> None:
+    try:
+        while not stopping.is_set():
+            sampler.turn()
+            clock.sleep(sampler.due_s - clock.now_s())
+    finally:
+        sampler.close()

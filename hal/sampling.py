@@ -1,0 +1,91 @@
+"""Keeps one driver running: on schedule, reopened after a failure, and measured."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+
+from .buses import Buses
+from .drivers.base import SourceSettings
+from .ports import Block, Clock, Health
+
+_RETRY_S = 0.5
+_RATE_WINDOW_S = 30
+
+
+class Sampler:
+    def __init__(self, settings: SourceSettings, buses: Buses, clock: Clock) -> None:
+        self.blocks: deque[Block] = deque(maxlen=100_000)  # filled here, emptied by another thread
+        self.commands: deque[str] = deque(maxlen=8)
+        self.due_s = 0.0
+        self.driver = settings.build(buses, clock)
+        self._clock = clock
+        self._is_open = False
+        self._failure: dict[str, str] = {}
+        self._counts: dict[str, int] = {}
+        self._progress: dict[str, deque[tuple[float, int]]] = {}
+
+    def turn(self) -> None:
+        """To be called once `due_s` has come."""
+        driver = self.driver
+        try:
+            if not self._is_open:
+                self.commands.clear()  # a start that was asked of an absent cuff must not wait for it
+                driver.open()
+                self._is_open, self.due_s = True, self._clock.now_s()
+            while self.commands:
+                driver.command(self.commands.popleft())
+            if (missed := math.floor((self._clock.now_s() - self.due_s) / driver.period_s)) > 0:
+                driver.missed(missed)
+                self.due_s += missed * driver.period_s
+            driver.poll()
+            self.due_s += driver.period_s
+            if blocks := driver.take():
+                self._keep(blocks)
+            if self._failure and (blocks or driver.faults):
+                self._failure = {}
+        except OSError as error:
+            self._failure = {driver.failure_alarm: str(error)}
+            self.close()
+            self.due_s = self._clock.now_s() + _RETRY_S
+
+    def close(self) -> None:
+        self._is_open = False
+        with suppress(OSError):
+            self.driver.opened.close()
+        self.driver.faults.clear()
+        self._progress = {}
+
+    def _keep(self, blocks: list[Block]) -> None:
+        self.blocks.extend(blocks)
+        for block in blocks:
+            count = self._counts[block.channel] = self._counts.get(block.channel, 0) + len(block.values)
+            progress = self._progress.setdefault(block.channel, deque(maxlen=_RATE_WINDOW_S))
+            if not progress or block.times_s[-1] - progress[-1][0] >= 1:
+                progress.append((float(block.times_s[-1]), count))
+
+    @property
+    def health(self) -> Health:
+        ends = {
+            name: (points[0], points[-1]) for name, points in list(self._progress.items()) if len(points) > 1
+        }
+        rates_hz = {name: (last[1] - first[1]) / (last[0] - first[0]) for name, (first, last) in ends.items()}
+        return Health(self.driver.faults | self._failure, rates_hz, self.driver.lost_samples)
+
+
+def collect(samplers: Iterable[Sampler]) -> tuple[list[Block], Health]:
+    """The new blocks of all the samplers, and their health as one."""
+    blocks, faults, rates_hz, lost = [], dict[str, str](), dict[str, float](), 0
+    for sampler in samplers:
+        blocks += [sampler.blocks.popleft() for _ in range(len(sampler.blocks))]
+        health = sampler.health
+        faults, rates_hz, lost = (
+            {**faults, **health.faults},
+            {**rates_hz, **health.measured_hz},
+            lost + health.lost_samples,
+        )
+    return blocks, Health(faults, rates_hz, lost)
+
+
+def nominal_rates_hz(sources: Iterable[SourceSettings]) -> dict[str, float]:
+    return {name: source.rate_of(name) for source in sources for name in source.channels}

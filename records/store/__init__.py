@@ -1,0 +1,1 @@
+"""The box's own recordings: one SQLite file for each run."""

@@ -1,0 +1,1 @@
+"""Each chip and protocol at bus level, fed by the simulated patient."""

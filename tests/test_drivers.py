@@ -1,0 +1,181 @@
+"""The real drivers against the bus-level emulators."""
+
+import time
+
+import numpy as np
+import pytest
+from PIL import ImageChops
+from vasotone.device.screens.pages import draw_screen
+from vasotone.device.view import View
+from vasotone.hal.clock_fit import ClockFit
+from vasotone.hal.drivers.adc import Input
+from vasotone.hal.drivers.ads1256 import Ads1256Settings
+from vasotone.hal.drivers.buttons import ButtonSettings, GpioButtons
+from vasotone.hal.drivers.buzzer import BuzzerSettings, GpioBuzzer
+from vasotone.hal.drivers.displays import Ili9341Settings, LumaDisplay, Ssd1306Settings, St7789Settings
+from vasotone.hal.drivers.dri import DriSettings
+from vasotone.hal.drivers.max30102 import Max30102Settings
+from vasotone.hal.drivers.mcp3x08 import Mcp3008Settings, Mcp3208Settings
+from vasotone.hal.drivers.nano_core import NanoCoreSettings
+from vasotone.hal.ports import Tone
+from vasotone.hal.sampling import Sampler
+from vasotone.sim.emulators.bench import Bench
+from vasotone.sim.emulators.feed import Feed, LevelFeed, RefusedError
+from vasotone.sim.parts import SimClock
+
+from benchmarks.validation import box
+
+
+class Rig:
+    def __init__(self, settings, feed=None):
+        self.clock, self.feed = SimClock(), feed or LevelFeed()
+        self.bench = Bench(self.feed, self.clock, [settings])
+        self.sampler = Sampler(settings, self.bench, self.clock)
+
+    def run(self, seconds):
+        end_s = self.clock.now_s() + seconds
+        while self.clock.now_s() < end_s:
+            self.sampler.turn()
+            self.clock.sleep(max(self.sampler.due_s - self.clock.now_s(), 0))
+
+    def samples(self, channel):
+        blocks = [block for block in self.sampler.blocks if block.channel == channel]
+        return np.concatenate([block.times_s for block in blocks]), np.concatenate(
+            [block.values for block in blocks]
+        )
+
+
+class Ramp(Feed):
+    """Each sample tells the time at which it was taken."""
+
+    def sample(self, channel, times_s):
+        return times_s / 1000 if channel == "ppg" else times_s
+
+
+@pytest.mark.parametrize("name", box.PROFILES)
+def test_each_profile_recovers_the_ratio(name):
+    assert box.ratio_error(name) < 0.05
+
+
+@pytest.mark.parametrize(("name", "kind", "alarm"), box.HARDWARE_FAULTS)
+def test_a_hardware_fault_raises_its_alarm_and_passes(name, kind, alarm):
+    raised_s, back_s, stale = box.fault_timing(name, kind, alarm)
+    assert 0 <= raised_s <= 3
+    assert back_s < 13
+    assert not stale
+
+
+@pytest.mark.parametrize(
+    ("kind", "level_mmhg", "step_mmhg"),
+    [(Mcp3008Settings, 123.4, 0.33), (Mcp3208Settings, 123.4, 0.081), (Ads1256Settings, -23.456, 0.001)],
+)
+def test_an_adc_reads_each_input(kind, level_mmhg, step_mmhg):
+    for number in range(1, 8):
+        rig = Rig(kind(pressure=Input(input=number, gain=100, offset=-10, delay_ms=500), ppg=Input(input=0)))
+        rig.feed.level_mmhg = level_mmhg
+        rig.run(0.1)
+        times_s, values = rig.samples("pressure")
+        assert values == pytest.approx(level_mmhg, abs=step_mmhg)
+        assert times_s + 0.5 == pytest.approx(rig.samples("ppg")[0], abs=0.001)
+
+
+def test_the_mcp_emulator_follows_the_data_sheet_and_refuses_the_default_clock():
+    rig = Rig(Mcp3008Settings(pressure=Input(input=5)))
+    rig.feed.level_mmhg, spi = 1.65, rig.bench.spi(0, 0)
+    with pytest.raises(RefusedError):
+        spi.xfer([1, 0x80 + 16 * 5, 0])
+    spi.max_speed_hz = 1_000_000
+    _, high, low = spi.xfer([1, 0x80 + 16 * 5, 0])
+    assert (high & 7) << 8 | low == 512
+
+
+def test_late_scans_are_counted_as_lost():
+    rig = Rig(Mcp3208Settings(pressure=Input(input=0), ppg=Input(input=1)))
+    rig.run(0.2)
+    rig.clock.sleep(0.101)
+    rig.run(0.2)
+    assert rig.sampler.health.lost_samples == 2 * 25
+
+
+@pytest.mark.parametrize("stall_s", [0.4, 1.5])
+def test_max30102_keeps_time_through_drift_and_overflow(stall_s):
+    rig = Rig(Max30102Settings(), Ramp())
+    rig.run(60)
+    assert rig.sampler.health.measured_hz["ppg"] == pytest.approx(100.4, abs=0.05)
+    rig.clock.sleep(stall_s)
+    rig.run(20)
+    times_s, counts = rig.samples("ppg")
+    assert rig.sampler.health.lost_samples == pytest.approx((stall_s + 0.04) * 100.4 - 32, abs=1.5)
+    assert np.abs(times_s - counts / 2**18 * 1000)[2000:].max() < 0.02
+
+
+@pytest.mark.parametrize("drift", [-0.02, 0.0001])
+def test_clocks_stay_aligned_for_hours_despite_clumps_and_stalls(drift):
+    random, fit, errors_s = np.random.default_rng(0), ClockFit(), []
+    for block in range(3 * 3600 * 2):
+        device_s = (block + np.arange(1, 6) / 5) / 2
+        true_s = 5 + device_s * (1 + drift) + 0.02 * np.sin(device_s / 1000)
+        late_s = random.exponential(0.008) + 0.4 * (block % 500 == 499)
+        errors_s.append(np.abs(fit.host_times(device_s, true_s[-1] + late_s) - true_s).max())
+    assert max(errors_s[100:]) < 1 / 125
+
+
+def test_the_cuff_inflates_only_on_command_and_is_stopped_at_the_end():
+    settings = NanoCoreSettings()
+    rig = Rig(settings)
+    cuff, rig.feed.level_mmhg = rig.bench.serial_devices[settings.port], 90
+    cuff.measuring = True  # as a crashed run might leave it
+    rig.run(3)
+    assert not cuff.measuring and list(rig.sampler.health.faults) == ["cuff_idle"]
+    rig.sampler.commands.append("cuff_start")
+    rig.run(10)
+    assert cuff.measuring and not rig.sampler.health.faults
+    assert set(np.nan_to_num(rig.samples("pressure")[1], nan=90)) == {90}
+    rig.sampler.close()
+    assert not cuff.measuring
+    rig.run(3)
+    assert not cuff.measuring
+
+
+def test_dri_keeps_its_waves_aligned_and_refuses_a_venous_pressure():
+    rig = Rig(DriSettings(), Ramp())
+    rig.run(30)
+    lags_s = [np.median(np.subtract(*rig.samples(channel))) for channel in ("ecg", "pressure")]
+    assert abs(lags_s[0] - lags_s[1]) < 0.011 and abs(lags_s[0]) < 0.04
+    assert rig.samples("bis")[1].tolist() == [0, 5, 10, 15, 20, 25][-len(rig.samples("bis")[1]) :]
+
+    rig = Rig(DriSettings(pressure_number=2))
+    rig.run(8)
+    assert "CVP" in rig.sampler.health.faults["sensor_fault"]
+    assert np.isnan(rig.samples("pressure")[1][-100:]).all()
+
+
+@pytest.mark.parametrize(
+    "settings", [Ssd1306Settings(), St7789Settings(), Ili9341Settings()], ids=lambda one: one.driver
+)
+def test_the_panel_shows_what_was_drawn_and_is_blanked_at_the_end(settings):
+    bench = Bench(LevelFeed(), SimClock(), [settings])
+    display = LumaDisplay(settings, bench)
+    for now_s in (0, 61):
+        picture = draw_screen(View(("pressure",), now_s=now_s), display.size, display.colour)
+        display.show(picture)
+        assert ImageChops.difference(bench.screen.convert("RGB"), picture.convert("RGB")).getbbox() is None
+    display.close()
+    assert bench.screen.getbbox() is None
+
+
+def test_buzzer_and_buttons():
+    bench = Bench(LevelFeed(), SimClock(), [])
+    buzzer, pin = GpioBuzzer(BuzzerSettings(pin=12), bench), bench.pin_factory.pin(12)
+    buzzer.play([Tone(500, 0.01), Tone(0, 0.01), Tone(1200, 60)])
+    deadline_s = time.monotonic() + 10
+    while len(pin.states) < 4 and time.monotonic() < deadline_s:
+        time.sleep(0.01)
+    assert pin.frequency == 1200
+    buzzer.close()
+    assert [state for _, state in pin.states][:5] == [0, 0.5, 0, 0.5, 0]
+
+    buttons = GpioButtons(ButtonSettings(page=13, mark=16), bench)
+    bench.pin_factory.pin(16).drive_low()
+    assert (buttons.pressed(), buttons.pressed()) == (["mark"], [])
+    buttons.close()
