@@ -22,6 +22,9 @@ lint: $(VENV)/full
 validate: $(VENV)/full
 	$(BIN)/python -m benchmarks.validation $(ARGS)
 
+benchmark: $(VENV)/full $(VENV)/peers
+	PEER_PYTHON=$(VENV)/peers/bin/python $(BIN)/python -m benchmarks $(ARGS)
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -32,3 +35,6 @@ $(VENV)/plain: pyproject.toml | $(BIN)/pip
 $(VENV)/full: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
 	touch $@
+
+$(VENV)/peers: | $(BIN)/pip
+	$(PYTHON) -m venv $@ && $@/bin/pip install --quiet neurokit2 || { rm -r $@; exit 1; }

@@ -8,7 +8,7 @@ import click
 
 from ..records.errors import InputError
 
-_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim")
+_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim", "vectors")
 
 
 class _Commands(click.Group):

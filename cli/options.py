@@ -15,6 +15,9 @@ from ..records.toml_files import checked, load_toml
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
+arithmetic_option = click.option(
+    "--arithmetic", type=click.Choice(["float", "fixed"]), help="Default: float."
+)
 
 
 class Between(click.FloatRange):
@@ -51,6 +54,7 @@ def reading_options(command: Command) -> Command:
 def analysis_options(command: Command) -> Command:
     return _together(
         reading_options,
+        arithmetic_option,
         click.option(
             "--ppg-kind", type=click.Choice(["light", "volume", "monitor"]), help="Default: by its shape."
         ),
@@ -82,7 +86,11 @@ def read_options(given: dict[str, Any]) -> ReadOptions:
 def settings_from(given: dict[str, Any], usual: Settings) -> Settings:
     """Flags override the settings file, which replaces the usual settings."""
     base = load_toml(given["settings"], Settings) if given.get("settings") else usual
-    flags = {"ppg_kind": given.get("ppg_kind"), "ppg_delay_ms": given.get("delay_ms")}
+    flags = {
+        "ppg_kind": given.get("ppg_kind"),
+        "ppg_delay_ms": given.get("delay_ms"),
+        "arithmetic": given.get("arithmetic"),
+    }
     changed = {name: value for name, value in flags.items() if value is not None}
     return checked(msgspec.to_builtins(base) | changed, Settings, "The command line")
 

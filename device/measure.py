@@ -10,8 +10,9 @@ from .beats.finder import Slot
 from .conditioning.signals import Signals
 from .conditioning.trace import RATE_HZ
 from .events import Status
+from .fit.fixed import FixedFitter
 from .fit.floating import FloatFitter
-from .fit.wall import AFTER, BEFORE, Fitter, Window
+from .fit.wall import AFTER, BEFORE, STANDARD_KERNELS, Fitter, Window
 from .quality.context import PulseShape, Rhythm, Steadiness
 from .quality.ppg import Pulse, judge_ppg
 from .quality.pressure import PressureJudge, Pressures
@@ -35,7 +36,8 @@ class Measurer:
         self.reading = Reading(0, False, False)
         self.cuff_reading = (-math.inf, 0.0, 0.0)  # time, systolic and diastolic
         self._signals, self._settings = signals, settings
-        self._fitter: Fitter = FloatFitter(settings.beta_fit == "whole_beat")
+        fitter = FixedFitter if settings.arithmetic == "fixed" else FloatFitter
+        self._fitter: Fitter = fitter(STANDARD_KERNELS, settings.beta_fit == "whole_beat")
         self._pressure, self._rhythm = PressureJudge(), Rhythm()
         self._shape, self._steadiness = PulseShape(), Steadiness()
         self._fitted_end = -1

@@ -4,8 +4,6 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-PpgKind = Literal["light", "volume", "monitor"]
-
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Described in docs/settings.md."""
@@ -15,4 +13,5 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     residual_lag_ms: Annotated[float, Meta(ge=0, le=100)] = 32.0
     min_r2: Annotated[float, Meta(ge=0.6, le=1)] = 0.9
     beta_fit: Literal["published", "whole_beat"] = "published"
+    arithmetic: Literal["float", "fixed"] = "float"
     baseline_s: Annotated[float, Meta(ge=5, le=600)] = 30.0

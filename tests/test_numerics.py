@@ -8,7 +8,7 @@ from scipy import integrate, signal
 from vasotone.device.conditioning.filters import low_pass
 from vasotone.device.conditioning.resample import Resampler
 from vasotone.device.fit.floating import FloatFitter
-from vasotone.device.fit.wall import AFTER, BEFORE, Window
+from vasotone.device.fit.wall import AFTER, BEFORE, STANDARD_KERNELS, Window
 from vasotone.sim.scenario import Body
 from vasotone.sim.wall import Wall
 
@@ -40,7 +40,7 @@ def test_beat_by_beat_filters_and_sums_equal_one_long_filter_and_lstsq():
     phase = 2 * np.pi * np.arange(2200) / 100
     volume = np.sin(phase) + 0.4 * np.sin(2 * phase + 1) + 0.1 * np.sin(3 * phase) + phase / 40
     pressure = 90 * np.exp(0.2 * np.roll(volume - phase / 40, -3))
-    fitter = FloatFitter(whole_beat=False)
+    fitter = FloatFitter(STANDARD_KERNELS, whole_beat=False)
     for start in range(100, 2100, 100):
         span = slice(start - BEFORE, start + 100 + AFTER)
         fit = fitter.fit(Window(pressure[span], volume[span], 0.0, 1, False, start > 100))

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from . import box, recorded, simulated
+from . import arithmetic, box, recorded, simulated
 from .common import DATA, Row, print_table
 
 TABLES: dict[str, list[Callable[[], list[Row]]]] = {
@@ -14,6 +14,7 @@ TABLES: dict[str, list[Callable[[], list[Row]]]] = {
         simulated.block_sizes,
     ],
     "recorded": [recorded.acceptance, recorded.delays, recorded.unusable, recorded.r_waves],
+    "arithmetic": [arithmetic.simulated, arithmetic.recorded],
     "box": [box.profiles, box.hardware_faults, box.kills],
 }
 

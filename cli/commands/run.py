@@ -17,7 +17,7 @@ from ...records.store.writer import Recorder
 from ...sim.parts import PictureDisplay, SimBuzzer
 from ..box import Setting, assemble, scenario_for
 from ..console import say
-from ..options import PATH, Between, profile_options, settings_from
+from ..options import PATH, Between, arithmetic_option, profile_options, settings_from
 from ..profile import Profile, load_profile
 from ..session import TYPED_HELP, cuff_marks, listen_to_keyboard, start_recording, stopped_by_signals
 from ..terminal import TerminalStatus
@@ -35,6 +35,7 @@ _TIDY_EVERY_S = 600
     "--replay", type=PATH, metavar="FILE", help="Play a recording in place of the profile's sources."
 )
 @click.option("--cuff", metavar="SYS/DIA", help="An arm-cuff reading, where there is no continuous pressure.")
+@arithmetic_option
 def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
     """Run the monitor, and record it."""
     profile = load_profile(given["profile"]).with_port(given["port"])

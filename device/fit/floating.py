@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from ...hal.ports import Floats
-from ..conditioning.filters import low_pass
 from ..conditioning.trace import RATE_HZ
 from ..events import BeatWaves
-from .wall import ANCHOR, HIGH_PASS_HZ, LOW_PASS_HZ, TAPS, WallFit, Window
+from .wall import ANCHOR, HIGH_PASS_HZ, Kernels, WallFit, Window
 
-_LOW_PASS = low_pass(LOW_PASS_HZ, TAPS)
 _BOTH_ENDS = np.arange(-ANCHOR, ANCHOR)
 _POLE = math.exp(-2 * math.pi * HIGH_PASS_HZ / RATE_HZ)
 _DECAY = _POLE ** np.arange(1, 4 * RATE_HZ)
@@ -23,13 +21,14 @@ def to_volume(ppg: Floats, sign: int, light: bool) -> Floats:
 
 
 class FloatFitter:
-    def __init__(self, whole_beat: bool) -> None:
+    def __init__(self, kernels: Kernels, whole_beat: bool) -> None:
+        self._kernels = kernels
         self._whole_beat = whole_beat
         self._levels: Floats = np.zeros((2, 1))
 
     def fit(self, window: Window) -> WallFit | None:
-        pressure = np.convolve(window.pressure_mmhg[:-1], _LOW_PASS, "valid")
-        volume = np.convolve(to_volume(window.ppg, window.sign, window.light), _LOW_PASS, "valid")
+        pressure = np.convolve(window.pressure_mmhg[:-1], self._kernels.pressure, "valid")
+        volume = np.convolve(to_volume(window.ppg, window.sign, window.light), self._kernels.ppg, "valid")
         volume = volume[:-1] + window.fraction * (volume[1:] - volume[:-1])
         count = len(pressure) - 2
         mean_mmhg = float(pressure[1:-1].sum()) / count

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from ...hal.ports import Floats
+from ..conditioning.filters import low_pass
 from ..events import BeatWaves
 
 HIGH_PASS_HZ = 0.3
@@ -12,6 +13,16 @@ TAPS = 17
 BEFORE = TAPS // 2 + 1
 AFTER = TAPS // 2 + 2
 ANCHOR = 8  # the 64 ms at each end of a beat stand for t0
+
+
+class Kernels(NamedTuple):
+    """The low-pass filters. Taps beyond TAPS reach further back, and a window is that much longer."""
+
+    pressure: Floats
+    ppg: Floats
+
+
+STANDARD_KERNELS = Kernels(low_pass(LOW_PASS_HZ, TAPS), low_pass(LOW_PASS_HZ, TAPS))
 
 
 class Window(NamedTuple):

@@ -7,12 +7,10 @@ import numpy as np
 
 from ...hal.ports import Floats
 from ..align.polarity import Reading
-from ..conditioning.filters import low_pass
 from ..events import Status
-from ..fit.wall import LOW_PASS_HZ, TAPS
+from ..fit.wall import STANDARD_KERNELS, TAPS
 from .flats import hits_floor, is_clipped, is_held
 
-_LOW_PASS = low_pass(LOW_PASS_HZ, TAPS)
 _LEAST_PULSE_TO_NOISE = 6.0
 _LEVEL_JUMP = 1.25  # light that changes by this factor within a beat has lost or found the finger
 
@@ -32,7 +30,7 @@ def judge_ppg(raw: Floats, reading: Reading) -> Pulse | Status:
         return Status.HELD_VALUES
     if reading.light and not 0 < high < _LEVEL_JUMP * low:
         return Status.PROBE_OFF
-    smooth = np.convolve(raw, _LOW_PASS, "valid")
+    smooth = np.convolve(raw, STANDARD_KERNELS.ppg, "valid")
     rough = raw[TAPS // 2 : -(TAPS // 2)]
     noise = rough - smooth
     top, bottom = float(smooth.max()), float(smooth.min())
