@@ -89,8 +89,8 @@ def latency(seconds: float = 200) -> list[Row]:
         measure, hand_over, panel = measurer.measure, background.show, background._display  # type: ignore[union-attr]
         send, frames = panel.show, [0]
 
-        def measure_noted(slot: Slot) -> Fields:
-            fields = measure(slot)
+        def measure_noted(slot: Slot, cuff_reading: None) -> Fields:
+            fields = measure(slot, cuff_reading)
             lag_s = max(fields.get("delay_ms", 0) - loop.core.settings.residual_lag_ms, 0) / 1000
             last_samples_s[slot.time_s] = (slot.end + AFTER - 1) / RATE_HZ + lag_s
             return fields
@@ -103,7 +103,7 @@ def latency(seconds: float = 200) -> list[Row]:
             send(image)
             shown_s.append((image.info["frame"], clock.now_s()))
 
-        measurer.measure, background.show, panel.show = measure_noted, hand_over_numbered, send_noted  # type: ignore[method-assign, union-attr]
+        measurer.measure, background.show, panel.show = measure_noted, hand_over_numbered, send_noted  # type: ignore[method-assign, union-attr, assignment]
         for step in loop.steps(seconds):
             beats = [
                 beat for beat in only(Beat, step.events) if beat.status == "ok" and step.now_s < seconds - 1

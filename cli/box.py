@@ -18,6 +18,7 @@ from ..hal.drivers.displays import LumaDisplay
 from ..hal.drivers.serial_base import SerialSettings
 from ..hal.ports import Clock, Source
 from ..records.errors import InputError
+from ..records.models import load_model
 from ..records.recording import Recording
 from ..sim.emulators.bench import Bench
 from ..sim.emulators.feed import PatientFeed
@@ -101,6 +102,8 @@ def open_source(profile: Profile, setting: Setting) -> tuple[Source, Clock]:
 def assemble(profile: Profile, setting: Setting) -> Iterator[Loop]:
     """The loop with its parts, which are all closed afterwards."""
     simulated = bool(setting.scenario or setting.replay)
+    # Without a pressure wave there is no state, and the interpreter need not be loaded.
+    model = load_model(profile.model) if simulated or "pressure" in profile.channels else None
     with ExitStack() as opened:
         source, clock = open_source(profile, setting)
         opened.callback(source.close)
@@ -123,4 +126,4 @@ def assemble(profile: Profile, setting: Setting) -> Iterator[Loop]:
             panel = LumaDisplay(profile.display, buses)
             parts.display = panel if isinstance(clock, SimClock) else BackgroundDisplay(panel)
             opened.callback(parts.display.close)
-        yield Loop(parts, Core(source.rates_hz, profile.analysis), profile.alarms)
+        yield Loop(parts, Core(source.rates_hz, profile.analysis, model=model), profile.alarms)

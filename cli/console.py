@@ -48,6 +48,11 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     medians = summary["medians"]
     if medians["beta"]:
         say(f"medians   beta {medians['beta']:.4g}, K {medians['k']:.4g}, delay {medians['delay_ms']:.0f} ms")
+    if (states := summary["states"]) and states["counts"]:
+        counts = ", ".join(f"{count} {name}" for name, count in states["counts"].items())
+        say(f"states    {counts} (model trained on {states['model_trained_on']})")
+    if responses := summary["responses"]:
+        say(f"responses {len(responses)}, the largest ×{max(one['rise'] for one in responses):.2f}")
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     report = folder / "report.html"

@@ -8,7 +8,7 @@ import click
 
 from ..records.errors import InputError
 
-_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim", "vectors")
+_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim", "train", "vectors")
 
 
 class _Commands(click.Group):

@@ -55,6 +55,7 @@ def analysis_options(command: Command) -> Command:
     return _together(
         reading_options,
         arithmetic_option,
+        click.option("--model", type=PATH, metavar="FILE", help="A state model from `vasotone train`."),
         click.option(
             "--ppg-kind", type=click.Choice(["light", "volume", "monitor"]), help="Default: by its shape."
         ),

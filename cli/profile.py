@@ -24,6 +24,8 @@ from ..hal.ports import WAVE_CHANNELS
 from ..records.errors import InputError
 from ..records.toml_files import find_toml, load_toml
 
+FILE_KEYS = ("model",)
+
 
 class PatientSettings(Table, frozen=True, kw_only=True, tag_field="driver", tag="patient"):
     """The simulated patient, with no driver in between."""
@@ -49,6 +51,7 @@ AnySource = (
 
 class Profile(Table, frozen=True, kw_only=True):
     version: Literal[1] = 1
+    model: str | None = None
     source: tuple[AnySource, ...]
     display: Ssd1306Settings | St7789Settings | Ili9341Settings | None = None
     buzzer: BuzzerSettings | None = None
@@ -116,4 +119,8 @@ def profile_path(name_or_path: str) -> Path:
 
 
 def load_profile(name_or_path: str) -> Profile:
-    return load_toml(profile_path(name_or_path), Profile)
+    """Files that the profile names are found from its own folder."""
+    path = profile_path(name_or_path)
+    profile = load_toml(path, Profile)
+    named = {key: str(path.absolute().parent / name) for key in FILE_KEYS if (name := getattr(profile, key))}
+    return msgspec.structs.replace(profile, **named)

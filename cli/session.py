@@ -37,6 +37,7 @@ def start_recording(folder: Path, profile: Profile, loop: Loop) -> Recorder:
         "settings": msgspec.to_builtins(loop.core.settings),
         "profile": msgspec.json.decode(msgspec.json.encode(profile)),
         "simulated": loop.parts.simulated,
+        "model": loop.core.model and loop.core.model.content.hex(),
         "boot_id": boot_id,
         "monotonic_start_s": time.monotonic() - loop.parts.clock.now_s(),
         "wall_clock_start": time.strftime("%Y-%m-%dT%H:%M:%S%z"),

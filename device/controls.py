@@ -116,7 +116,7 @@ class Controls:
             self._retake_rest()
         elif button == "cuff" and view.two_point:
             self.ask(*(Entry(name, value, 2, 20, 280) for name, value in self._cuff_mmhg.items()))
-        elif button == "cuff":
+        elif button == "cuff" and view.has_cuff:
             self.press("cuff_start" if "cuff_idle" in view.faults else "cuff_stop")
 
     def _retake_rest(self) -> None:

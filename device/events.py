@@ -72,6 +72,12 @@ class Beat:
     pulse_arrival_ms: float | None = None
     delay_ambiguous: bool | None = None
     timed_by: str = "ecg"
+    shock_index: float | None = None
+    state_probability: float | None = None
+    p_normal: float | None = None
+    p_vasoconstriction: float | None = None
+    p_vasodilation: float | None = None
+    p_shock: float | None = None
     waves: BeatWaves | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -107,6 +113,28 @@ class Trend:
     k_ratio: float | None = None
     heart_rate_bpm: float | None = None
     mean_mmhg: float | None = None
+    lf: float | None = None
+    hf: float | None = None
+    lf_hf: float | None = None
+    hrv_status: str = "starting"
+    bis: float | None = None
+    angle: float | None = None
+    stimulus: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """A sympathetic response. It is given when it is detected, and again when it has ended."""
+
+    onset_s: float
+    detected_s: float
+    peak_s: float
+    peak_ratio: float | None  # to rest
+    rise: float  # the peak over the level just before
+    recovery_s: float | None = None
+    mark: str | None = None
+    mark_s: float | None = None
+    ended: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,4 +146,4 @@ class Notice:
     text: str
 
 
-Event: TypeAlias = Beat | Baseline | Trend | Notice
+Event: TypeAlias = Beat | Baseline | Trend | Response | Notice

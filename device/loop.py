@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from PIL.Image import Image
+
 from ..hal.ports import WAVE_CHANNELS, Block, Buttons, Buzzer, Clock, Display, Mark, Source, Watchdog
 from .alarms.manager import AlarmChange, AlarmManager
 from .alarms.rules import Limits
@@ -46,11 +48,18 @@ class Loop:
     def __init__(self, parts: Parts, core: Core, limits: Limits) -> None:
         self.parts, self.core = parts, core
         self.view = View(tuple(parts.source.rates_hz), parts.simulated)
+        if core.model:
+            self.view.trained_on, self.view.model_is_simulated = (
+                core.model.card.trained_on,
+                core.model.card.simulated,
+            )
+        self.picture: Image | None = None  # the last one drawn
         self.stopping = False
         self._limits = limits
         self._alarms, self._sounder = AlarmManager(limits), Sounder()
         self.controls = Controls(self.view, self._alarms.acknowledge, parts.source.command)
         self.fault_sources: list[Callable[[], Mapping[str, str]]] = [lambda: self.controls.faults]
+        self.observers: list[Callable[[Step], None]] = []
         # Other threads may append to this; the loop never waits for them.
         self.requests: deque[Callable[[Controls], None]] = deque(maxlen=100)
         self._output_faults: dict[str, str] = {}
@@ -63,7 +72,10 @@ class Loop:
         """Run until the time is up, the source ends or `stopping` is set."""
         parts = self.parts
         while not (self.stopping or parts.source.ended or self.view.now_s >= seconds):
-            yield self._step()
+            step = self._step()
+            for observer in self.observers:
+                observer(step)
+            yield step
             if parts.watchdog:
                 parts.watchdog.feed()
             parts.clock.sleep(STEP_S)
@@ -94,6 +106,8 @@ class Loop:
             self.controls.prompt,
         )
         view.faults, view.offering_rest = self._faults(), self.controls.offering_rest
+        view.ppg_inverted = self.core.ppg_inverted
+        view.has_cuff = view.has_cuff or view.two_point or "cuff_idle" in view.faults
         changes = self._alarms.update(view)
         beats = [event for event in events if isinstance(event, Beat)]
         self._sound(beats[-1].stiffness_ratio if beats and self._limits.beat_tone else None)
@@ -133,9 +147,8 @@ class Loop:
         due = urgent or state != self._drawn_state or view.now_s - self._drawn_s >= PAGES[view.page].refresh_s
         if display and due:
             self._drawn_s, self._drawn_state = view.now_s, state
-            self._attempt(
-                "display_fault", lambda: display.show(draw_screen(view, display.size, display.colour))
-            )
+            self.picture = picture = draw_screen(view, display.size, display.colour)
+            self._attempt("display_fault", lambda: display.show(picture))
 
     def _attempt(self, fault: str, action: Callable[[], None]) -> None:
         try:

@@ -34,7 +34,6 @@ class Measurer:
     def __init__(self, signals: Signals, settings: Settings) -> None:
         self.delay = DelayTracker(None if settings.ppg_delay_ms is None else settings.ppg_delay_ms / 1000)
         self.reading = Reading(0, False, False)
-        self.cuff_reading = (-math.inf, 0.0, 0.0)  # time, systolic and diastolic
         self._signals, self._settings = signals, settings
         fitter = FixedFitter if settings.arithmetic == "fixed" else FloatFitter
         self._fitter: Fitter = fitter(STANDARD_KERNELS, settings.beta_fit == "whole_beat")
@@ -53,8 +52,8 @@ class Measurer:
         """No PPG sample from here on is looked at for this beat, whether it has come or not."""
         return slot.end + AFTER + 2 + math.ceil(max(self.delay.delay_s or 0.0, 0.0) * RATE_HZ)
 
-    def measure(self, slot: Slot) -> Fields:
-        """The fields of the slot's Beat, short of those that need rest."""
+    def measure(self, slot: Slot, cuff_reading: tuple[float, float, float] | None) -> Fields:
+        """The fields of the slot's Beat, short of those that need rest. A cuff reading is time, systolic, diastolic."""
         fields: Fields = {"time_s": slot.time_s, "timed_by": slot.timed_by}
         if slot.interval_s:
             fields.update(interval_s=slot.interval_s, heart_rate_bpm=60 / slot.interval_s)
@@ -70,7 +69,7 @@ class Measurer:
         if self._signals.has("pressure"):
             outcome = self._with_pressure(slot, fields)
         else:
-            outcome = self._without_pressure(slot, fields)
+            outcome = self._without_pressure(slot, fields, cuff_reading or (-math.inf, 0, 0))
         if isinstance(outcome, Status):
             self._steadiness.refuse(outcome, fields.get("r2"))
             fields["status"] = outcome
@@ -148,7 +147,9 @@ class Measurer:
         shift = 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
         return min(slot.start - BEFORE + math.floor(shift), horizon), shift % 1
 
-    def _without_pressure(self, slot: Slot, fields: Fields) -> Fields | Status:
+    def _without_pressure(
+        self, slot: Slot, fields: Fields, cuff_reading: tuple[float, float, float]
+    ) -> Fields | Status:
         if not self._signals.has("ppg"):
             return Status.NO_PRESSURE
         ectopic = self._rhythm.is_ectopic(slot.interval_s, slot.pulse.rise if slot.pulse else None)
@@ -162,7 +163,7 @@ class Measurer:
             return Status.UNSTEADY if slot.pulse else Status.PROBE_OFF
         if likeness < self._settings.min_r2 or abs(pulse.drift) > 0.6:
             return Status.MOTION
-        read_s, systolic, diastolic = self.cuff_reading
+        read_s, systolic, diastolic = cuff_reading
         if slot.time_s - read_s > _CUFF_READING_LASTS_S:
             return Status.NO_PRESSURE
         fields.update(

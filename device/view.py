@@ -8,8 +8,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..hal.ports import WAVE_CHANNELS, Block, Health, Mark
-from .events import Beat, BeatWaves, Event, Notice, Status, Trend
+import numpy as np
+
+from ..hal.ports import WAVE_CHANNELS, Block, Floats, Health, Mark
+from .events import Beat, Event, Notice, Response, Status, Trend
 from .wording import REASONS
 
 if TYPE_CHECKING:
@@ -41,7 +43,12 @@ class View:
     waves: dict[str, deque[Block]] = field(default_factory=dict)
     marks: deque[Mark] = field(default_factory=lambda: deque(maxlen=50))
     notices: dict[str, str] = field(default_factory=dict)
-    loop: BeatWaves | None = None
+    responses: dict[float, Response] = field(default_factory=dict)  # the latest, by onset
+    trained_on: str = ""  # of the state model
+    model_is_simulated: bool = False
+    ppg_inverted: bool = False
+    has_cuff: bool = False  # whether the cuff button does anything
+    pain_text: str = ""
     _beat: Beat | None = None
     _beat_came_s: float = -math.inf
     _message: tuple[float, str] = (-math.inf, "")
@@ -59,11 +66,33 @@ class View:
             if isinstance(event, Beat):
                 self._beat, self._beat_came_s = event, self.now_s
                 self.ratios.append((event.time_s, event.stiffness_ratio))
-                self.loop = event.waves
+            elif isinstance(event, Response):
+                self.responses = dict([*self.responses.items(), (event.onset_s, event)][-20:])
             elif isinstance(event, Trend):
                 self.trends.append(event)
             elif isinstance(event, Notice):
                 self.notices[event.code] = event.text
+
+    def wave(self, channel: str, seconds: float) -> tuple[Floats, Floats]:
+        """The latest samples for drawing, pulses upright, with times in seconds before now."""
+        blocks = self.waves.get(channel, ())
+        times_s = np.concatenate([np.empty(0), *(block.times_s for block in blocks)]) - self.now_s
+        values = np.concatenate([np.empty(0), *(block.values for block in blocks)])
+        first = int(times_s.searchsorted(-seconds))
+        stride = max((len(times_s) - first) // 700, 1)
+        times_s, values = (
+            times_s[first::stride],
+            values[first::stride] * (-1 if channel == "ppg" and self.ppg_inverted else 1),
+        )
+        values[1:][np.diff(times_s) > 0.1] = np.nan
+        return times_s, values
+
+    @property
+    def state_text(self) -> str:
+        """The vascular state, short, and marked where its model has seen only simulated patients."""
+        state = self.beat.state if self.beat else None
+        short = {"vasoconstriction": "constricted", "vasodilation": "dilated"}.get(state or "", state)
+        return f"{short}{' (sim)' * self.model_is_simulated}" if short else ""
 
     def say(self, message: str) -> None:
         self._message = (self.now_s, message)

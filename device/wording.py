@@ -33,7 +33,10 @@ REASONS = {
     Status.ECTOPIC: Reason("Ectopic beat", "The beat came early or pumped little."),
     Status.DELAY_UNKNOWN: Reason("Finding delay", "The PPG's delay behind the pressure was not known."),
     Status.POOR_FIT: Reason("Poor fit", "The wall model did not explain the pressure well enough."),
-    Status.UNSTEADY: Reason("Signal settling", "The beat looked good, but the beats before it did not."),
+    Status.UNSTEADY: Reason(
+        "Signal settling",
+        "The beat fitted, but stood amid bad beats, or jumped while fitting worse than usual.",
+    ),
     Status.NO_PRESSURE: Reason(
         "No pressure", "There was neither a pressure wave nor a recent cuff reading to work from."
     ),

@@ -26,7 +26,9 @@ class Reader(ABC):
     """Opening reads only a file's start. Times count from its first sample. Patient details are not kept."""
 
     format: str
-    settings: Settings | None = None  # those that the recording was made with
+    # What a recording of the box was made with.
+    settings: Settings | None = None
+    model_content: bytes | None = None
 
     def __init__(self, path: Path) -> None:
         self.path = path

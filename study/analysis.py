@@ -11,6 +11,7 @@ from ..device.settings import Settings
 from ..hal.ports import Mark
 from ..records.errors import InputError
 from ..records.events_file import MOST_EVENTS, known_spelling
+from ..records.models import load_model, read_model
 from ..records.recording import Recording
 from ..records.staging import staged
 from .results import RESULT_FILES, write_summary, write_tables
@@ -27,6 +28,7 @@ class Analysis:
         marks: Sequence[Mark] = (),
         rest_span_s: tuple[float, float] | None = None,
         on_progress: Callable[[float], None] = lambda share: None,
+        model_path: Path | None = None,
     ) -> None:
         self.recording = recording
         self.tally = Tally()
@@ -35,7 +37,15 @@ class Analysis:
         self._notes: list[str] = []
         self._rest_is_given = rest_span_s is not None
         baseline = self._rest_over(settings, *rest_span_s) if rest_span_s else None
-        self.core = Core(recording.rates_hz, settings, baseline)
+        model, reader = None, recording.reader
+        if reader.model_content and not model_path:
+            model = read_model(reader.path, content=reader.model_content)
+        elif model_path or recording.channels.keys() >= {"pressure", "ppg"}:
+            model = load_model(model_path)
+            self._notes += (
+                [] if model else ["No TFLite interpreter is installed, so the beats have no state."]
+            )
+        self.core = Core(recording.rates_hz, settings, baseline, model)
 
     def events(self) -> Iterator[Event]:
         return self._run(self.core, self.tally.marks)

@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 
 from ..device.core import Core
-from ..device.events import Baseline, Beat, Event, Notice, Status, Trend
+from ..device.events import Baseline, Beat, Event, Notice, Response, Status, Trend
+from ..device.interpret.autonomic import LAG_S
 from ..device.wording import REASONS
 from ..hal.ports import Floats, Mark
 
@@ -28,6 +29,7 @@ _MEDIANS = (
     "mean_mmhg",
 )
 _PLOTTED = ("time_s", "systolic_mmhg", "diastolic_mmhg", "ppg_amplitude", "k_ratio", "beta_two_point")
+SLOW_COLUMNS = ("time_s", "hf", "lf_hf", "bis")
 _COLUMNS = _MEDIANS + _PLOTTED
 _STATUSES = list(Status)
 _EXAMPLES = 200
@@ -40,6 +42,10 @@ class Tally:
     def __init__(self) -> None:
         self.marks: list[Mark] = []
         self.baselines: list[Baseline] = []
+        self.responses: list[Response] = []
+        self.trends = array("f")  # rows of SLOW_COLUMNS, one for each five seconds
+        self._states: Counter[str] = Counter()
+        self._state, self._state_changes = "", 0
         self.examples: list[Beat] = []  # accepted beats, evenly spread, with their waves
         self.counts: Counter[str] = Counter()
         self.duration_s = 0.0
@@ -56,6 +62,12 @@ class Tally:
         elif isinstance(event, Trend):
             self.duration_s = event.time_s
             self._seconds[event.status] += 1
+            if event.time_s % 5 == 0:
+                self.trends.extend(
+                    [math.nan if (value := getattr(event, name)) is None else value for name in SLOW_COLUMNS]
+                )
+        elif isinstance(event, Response):
+            self.responses += [event] * event.ended
         elif isinstance(event, Baseline):
             self.baselines.append(event)
         elif isinstance(event, Notice):
@@ -63,6 +75,10 @@ class Tally:
 
     def _add_beat(self, beat: Beat) -> None:
         self.counts[beat.status] += 1
+        if beat.state:
+            self._states[beat.state] += 1
+            self._state_changes += self._state not in ("", beat.state)
+            self._state = beat.state
         self._table.extend([math.nan if value is None else value for value in self._values(beat)])
         self._statuses.append(_STATUSES.index(beat.status))
         if beat.waves and self.counts[Status.OK] % self._example_stride == 0:
@@ -97,6 +113,17 @@ class Tally:
             "counts": {str(status): count for status, count in self.counts.most_common()},
             "baseline": baseline and dataclasses.asdict(baseline),
             "medians": medians,
+            "states": core.model
+            and {
+                "model_trained_on": core.model.card.trained_on,
+                "counts": dict(self._states.most_common()),
+                "changes": self._state_changes,
+            },
+            "responses": [
+                {name: value for name, value in dataclasses.asdict(response).items() if name != "ended"}
+                for response in self.responses
+            ],
+            "lf_hf_lag_s": LAG_S,
             "warnings": list(dict.fromkeys(self._warnings(baseline, medians["heart_rate_bpm"]) + notes)),
         }
 

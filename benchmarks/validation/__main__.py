@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from . import arithmetic, box, recorded, simulated
+from . import arithmetic, bedside, box, recorded, simulated
 from .common import DATA, Row, print_table
 
 TABLES: dict[str, list[Callable[[], list[Row]]]] = {
@@ -15,6 +15,13 @@ TABLES: dict[str, list[Callable[[], list[Row]]]] = {
     ],
     "recorded": [recorded.acceptance, recorded.delays, recorded.unusable, recorded.r_waves],
     "arithmetic": [arithmetic.simulated, arithmetic.recorded],
+    "bedside": [
+        bedside.simulated_states,
+        bedside.recorded_states,
+        bedside.lf_hf,
+        bedside.responses,
+        bedside.recorded_responses,
+    ],
     "box": [box.profiles, box.hardware_faults, box.kills],
 }
 

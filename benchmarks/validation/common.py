@@ -33,7 +33,7 @@ def accepted(events: Sequence[Event], start_s: float = 0.0, end_s: float = 1e9) 
     return [beat for beat in only(Beat, events) if beat.status == "ok" and start_s <= beat.time_s < end_s]
 
 
-def column(beats: Iterable[Beat], name: str) -> list[float]:
+def column(beats: Iterable[object], name: str) -> list[float]:
     return [value for beat in beats if (value := getattr(beat, name)) is not None]
 
 

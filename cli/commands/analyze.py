@@ -24,5 +24,7 @@ def analyze(files: tuple[Path, ...], out: Path, no_report: bool, events: Path | 
     recording = Recording(files, read_options(given))
     settings = settings_from(given, recording.reader.settings or Settings())
     with progress_bar("Analysing") as on_progress:
-        summary = Analysis(recording, settings, marks, span_s, on_progress).write(out, not no_report)
+        summary = Analysis(recording, settings, marks, span_s, on_progress, given["model"]).write(
+            out, not no_report
+        )
     print_summary(summary, out)

@@ -9,6 +9,7 @@ from ...device.events import Event
 from ...device.loop import Loop, Parts
 from ...device.screens.pages import draw_screen
 from ...hal.ports import Mark
+from ...records.models import load_model
 from ...records.staging import staged
 from ...sim import Patient, load_scenario
 from ...sim.parts import ReplaySource, SimBuzzer, SimClock, SimDisplay
@@ -34,7 +35,11 @@ def demo(out: Path, speed: float) -> None:
     clock = SimClock(speed)
     source = ReplaySource.of_patient(Patient(load_scenario("demo")), clock)
     display, buzzer = SimDisplay(), SimBuzzer(clock)
-    loop = Loop(Parts(source, clock, display, buzzer, simulated=True), Core(source.rates_hz), Limits())
+    loop = Loop(
+        Parts(source, clock, display, buzzer, simulated=True),
+        Core(source.rates_hz, model=load_model()),
+        Limits(),
+    )
     status, tally, pictures_s = TerminalStatus(loop.view), Tally(), dict(_PICTURES_S)
 
     def events(folder: Path) -> Iterator[Event]:

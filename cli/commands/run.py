@@ -35,6 +35,12 @@ _TIDY_EVERY_S = 600
     "--replay", type=PATH, metavar="FILE", help="Play a recording in place of the profile's sources."
 )
 @click.option("--cuff", metavar="SYS/DIA", help="An arm-cuff reading, where there is no continuous pressure.")
+@click.option("--view", is_flag=True, help="Serve the monitor to a browser.")
+@click.option(
+    "--view-host", default="127.0.0.1", show_default=True, help="Beyond loopback, a token is needed."
+)
+@click.option("--view-port", type=click.IntRange(0, 65535), default=8765, show_default=True, metavar="N")
+@click.option("--view-token", envvar="VASOTONE_TOKEN", help="Or set VASOTONE_TOKEN.")
 @arithmetic_option
 def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
     """Run the monitor, and record it."""
@@ -55,6 +61,13 @@ def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
         opened.enter_context(stopped_by_signals(loop, ending))
         loop.parts.watchdog = watchdog = SystemdWatchdog()
         loop.controls.mark_all(reading)
+        if given["view"]:
+            from ..page.server import LivePage
+
+            page = LivePage(loop, given["view_host"], given["view_port"], given["view_token"])
+            opened.callback(page.close)
+            loop.observers.append(lambda step: page.publish())
+            say(f"Live page: {page.url}" + "#TOKEN" * bool(page.token))
         recorder = start_recording(out, profile, loop)
         loop.fault_sources.append(recorder.faults)
         say(f"Recording to {recorder.path}" + (" (simulated)" if loop.parts.simulated else ""))

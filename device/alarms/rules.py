@@ -47,6 +47,11 @@ def _low_pressure(view: View, limits: Limits, on: bool) -> bool | None:
     return None if mean_mmhg is None else mean_mmhg < limits.low_mean_mmhg + (5 if on else 0)
 
 
+def _shock(view: View, limits: Limits, on: bool) -> bool | None:
+    state = view.beat.state if view.beat else None
+    return None if state in (None, "unknown") else state == "shock"
+
+
 def _no_pulse(view: View, limits: Limits, on: bool) -> bool | None:
     # A pressure that goes flat looks like a cuff step at first, and the delay outlasts a real one.
     if view.status in (Status.NO_PULSE, Status.CUFF_RECALIBRATING):
@@ -68,6 +73,7 @@ def _fault(name: str, text: str, priority: Priority) -> Rule:
 
 RULES = (
     Rule("no_pulse", "NO PULSE", True, Priority.HIGH, _no_pulse, 4, 3, latches=True),
+    Rule("shock", "SHOCK STATE", True, Priority.HIGH, _shock, 10, 5, latches=True),
     Rule("low_pressure", "PRESSURE LOW", True, Priority.HIGH, _low_pressure, 10, 5, latches=True),
     Rule("stiffness_high", "STIFFNESS HIGH", True, Priority.MEDIUM, _stiff, 3, 3),
     _fault("sampler_dead", "Sampler stopped", Priority.MEDIUM),

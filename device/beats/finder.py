@@ -47,6 +47,7 @@ class BeatFinder:
         self._last = Slot(-9.0, "", None, 0, 0)
         self._last_place_s = -9.0
         self._last_pulse_s = -9.0
+        self._followed = False
         self._ppg_used_s = -9.0
 
     @property
@@ -185,7 +186,10 @@ class BeatFinder:
     def _record(self, slot: Slot, place_s: float) -> Slot:
         both_r = slot.timed_by == self._last.timed_by == "ecg"
         interval_s = slot.time_s - self._last.time_s if both_r else place_s - self._last_place_s
-        if 0.2 < interval_s < LONGEST_BEAT_S + 0.4:
+        # The first edge after a start or a gap may be any part of a wave.
+        follows = 0.2 < interval_s < LONGEST_BEAT_S + 0.4
+        trusted, self._followed = follows and (self._followed or both_r), follows
+        if trusted:
             self._intervals_s.append(interval_s)
             slot = slot._replace(interval_s=interval_s)
         self._last, self._last_place_s = slot, place_s

@@ -82,9 +82,11 @@ class Steadiness:
         if unusual and jumped and not steady:
             self._junk.append(True)
             self._run.append(level)
-            return Status.MOTION
+            return Status.UNSTEADY
         junk = sum(self._junk)
-        needed = 2 if junk >= 4 else 1 if junk >= 2 and any(list(self._junk)[-2:]) else 0
+        # A real response spoils the one or two beats that it sets in on, and then fits as well as ever.
+        as_good_as_ever = junk <= 2 and bool(self._misfits) and misfit < 2 * median(self._misfits) + 0.002
+        needed = 2 if junk >= 4 else int(junk >= 2 and any(list(self._junk)[-2:]) and not as_good_as_ever)
         before = list(self._run)[len(self._run) - needed :]
         supported = len(self._run) >= needed and all(abs(level - other) < jump for other in before)
         self._junk.append(False)

@@ -34,7 +34,7 @@ def font(size_px: int) -> ImageFont.FreeTypeFont:
     """DejaVu, from where matplotlib keeps it; importing matplotlib would take seconds on a Pi."""
     package = importlib.util.find_spec("matplotlib")
     assert package and package.origin
-    name = "DejaVuSans-Bold.ttf" if size_px > 11 else "DejaVuSans.ttf"
+    name = "DejaVuSans-Bold.ttf" if size_px > 11 else "DejaVuSansMono.ttf"
     path = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / name
     return ImageFont.truetype(str(path), size_px, layout_engine=ImageFont.Layout.BASIC)
 
@@ -48,7 +48,7 @@ def lettering(text: str, width_px: int, height_px: int, mode: str) -> Image.Imag
         size_px = max(min(int(size_px * width_px / length) + 1, size_px - 1), SMALLEST_PX)
     mask = Image.new(mode, (max(min(round(length), width_px), 1), height_px))
     baseline = min(
-        (height_px + round(0.73 * size_px)) // 2, height_px - (size_px < height_px) * round(0.2 * size_px)
+        (height_px + round(0.73 * size_px)) // 2, height_px - (size_px < height_px) * round(0.22 * size_px)
     )
     ImageDraw.Draw(mask).text((0, baseline), text, 255, font(size_px), anchor="ls")
     return mask

@@ -24,10 +24,15 @@ def draw_main(canvas: Canvas, body: Box, view: View) -> None:
     rate, pressure = vital_texts(view)
     _, top, width, height = body
     if canvas.colour:
-        number = Box(6, top + 2, width - 12, height * 37 // 100)
-        trend = Box(6, top + height * 49 // 100, width - 12, height * 26 // 100)
+        number = Box(6, top + 2, width - 12, height * 34 // 100)
+        trend = Box(6, top + height * 50 // 100, width - 12, height * 25 // 100)
+        index = view.beat.shock_index if view.beat else None
+        canvas.text(Box(6, top + height * 37 // 100, width - 84, 18), view.pain_text or view.state_text, BLUE)
+        canvas.text(
+            Box(width - 72, top + height * 37 // 100, 66, 18), f"SI {index:.2f}" if index else "", GREY, 1
+        )
         labels, values = top + height - 48, top + height - 32
-        canvas.text(Box(6, labels, 70, 13), "HEART RATE", GREY)
+        canvas.text(Box(6, labels, 100, 13), "HEART RATE", GREY)
         canvas.text(Box(6, values, 70, 28), rate, GREEN)
         canvas.text(
             Box(width - 156, labels, 150, 13), "ARM CUFF mmHg" if view.two_point else "PRESSURE mmHg", GREY, 1
@@ -37,14 +42,17 @@ def draw_main(canvas: Canvas, body: Box, view: View) -> None:
         number, trend = Box(0, top + 1, width, 28), Box(0, top + 30, width, height - 42)
         canvas.text(Box(0, top + height - 11, 50, 11), f"♥{rate}")
         canvas.text(Box(width - 70, top + height - 11, 70, 11), pressure, align=1)
+        if view.pain_text:
+            canvas.text(Box(0, top + 30, width, 11), view.pain_text, align=0.5)
     if view.ratio is None:
-        _draw_reason(canvas, number, view.reason)
+        draw_reason(canvas, number, view.reason)
     else:
         canvas.text(number, ratio_text(view.ratio), WHITE, 0.5)
-    _draw_trend(canvas, trend, view)
+    if canvas.colour or not view.pain_text:
+        _draw_trend(canvas, trend, view)
 
 
-def _draw_reason(canvas: Canvas, box: Box, reason: str) -> None:
+def draw_reason(canvas: Canvas, box: Box, reason: str) -> None:
     first, _, second = reason.rpartition(" ") if len(reason) > 11 else (reason, "", "")
     height = min(box.height // 2, 32)
     top = box.top + (box.height - height * (2 if second else 1)) // 2

@@ -9,6 +9,8 @@ from ..alarms.rules import Priority
 from ..view import View
 from .canvas import BLACK, CYAN, DIM, GREY, RED, WHITE, YELLOW, Box, Canvas
 from .main_page import draw_main
+from .plot_pages import draw_autonomic, draw_loop, draw_trends, draw_waves
+from .status_page import draw_status
 
 _ALARM_COLOURS = {Priority.HIGH: RED, Priority.MEDIUM: YELLOW, Priority.LOW: CYAN}
 _TURN_S = 2  # alarms take turns in the banner
@@ -20,7 +22,14 @@ class Page(NamedTuple):
     refresh_s: float = 1.0
 
 
-PAGES = {"main": Page("Stiffness", draw_main)}
+PAGES = {
+    "main": Page("Stiffness", draw_main),
+    "waves": Page("Waves", draw_waves, 0.2),
+    "loop": Page("Pressure-volume", draw_loop),
+    "trends": Page("Trends, 5 min", draw_trends),
+    "autonomic": Page("Autonomic", draw_autonomic),
+    "status": Page("Status", draw_status),
+}
 
 
 def draw_screen(view: View, size: tuple[int, int], colour: bool) -> Image:

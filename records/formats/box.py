@@ -31,6 +31,7 @@ class BoxReader(Reader):
                 Channel(name, _UNITS.get(name, ""), float(rate)) for name, rate in meta["rates_hz"].items()
             ]
             self.settings = checked(meta["settings"], Settings, str(path))
+            self.model_content = bytes.fromhex(meta.get("model") or "") or None
         except _DAMAGE:
             raise InputError(
                 f"{path} is damaged at its start. Copy it again, with any -wal file beside it."

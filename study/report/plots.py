@@ -9,9 +9,10 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ...device.conditioning.trace import RATE_HZ
 from ...device.events import BeatWaves, Status
+from ...device.interpret.autonomic import LAG_S
 from ...hal.ports import Floats
 from ..loops import loop_area_shares, loop_pressures
-from ..tally import Tally
+from ..tally import SLOW_COLUMNS, Tally
 from .page import AMBER, BLUE, GREEN, GREY, RED, new_figure
 
 _MOST_LABELLED_MARKS = 24
@@ -93,6 +94,24 @@ def _shade(axes: list[Axes], tally: Tally, times: Floats, unit_s: float) -> None
             labelled_s, place = mark.time_s, (mark.time_s / unit_s, 1.02)
             style: dict[str, Any] = {"rotation": 30, "fontsize": 8, "color": AMBER, "parse_math": False}
             axes[0].annotate(mark.text[:18], place, xycoords=axes[0].get_xaxis_transform(), **style)
+
+
+def autonomic(tally: Tally) -> Figure | None:
+    unit_s, unit = time_unit(tally.duration_s)
+    times_s, *columns = np.reshape(tally.trends, (-1, len(SLOW_COLUMNS))).T
+    series = zip(columns, ("HF (ms²)", "LF/HF", "BIS"), (LAG_S, LAG_S, 0), (GREEN, AMBER, BLUE), strict=True)
+    present = [one for one in series if np.isfinite(one[0]).any()]
+    if not present:
+        return None
+    figure, axes = new_figure(len(present), 1, 0.5 + 1.4 * len(present), share_x=True)
+    for axis, (values, label, lag_s, colour) in zip(axes, present, strict=True):
+        axis.plot((times_s - lag_s) / unit_s, values, color=colour)
+        axis.set(
+            ylabel=label, ylim=(0, 1.15 * np.nanmax(values) + 1e-9), xlim=(0, (tally.duration_s + 1) / unit_s)
+        )
+    axes[-1].set_xlabel(f"Time ({unit})")
+    figure.align_ylabels()
+    return figure
 
 
 def typical_beat(waves: BeatWaves) -> Figure:

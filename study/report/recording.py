@@ -30,6 +30,7 @@ def write_report(
             "stretches gave no stiffness, green is rest, and amber lines are events."
         )
         sections.append(Section("Trends", text, plots.trends(tally)))
+    sections += _interpretation(summary, tally)
     sections += _typical_beat(tally)
     sections += _tables(summary, tally)
     write_page(path, title, summary["source"], _headline(summary, tally), summary["warnings"], sections)
@@ -51,6 +52,34 @@ def _headline(summary: dict[str, Any], tally: Tally) -> list[tuple[str, object]]
         ("highest, over five beats", None if held is None else f"×{held.max():.2f}"),
         ("median heart rate", medians["heart_rate_bpm"] and round(medians["heart_rate_bpm"])),
     ]
+
+
+def _interpretation(summary: dict[str, Any], tally: Tally) -> list[Section]:
+    sections = []
+    if tally.responses:
+        titles = ("Onset (s)", "After", "Peak (s)", "Rise", "Peak over rest", "Recovered (s)")
+        rows = [
+            (
+                f"{one.onset_s:.1f}",
+                one.mark,
+                f"{one.peak_s:.1f}",
+                f"×{one.rise:.2f}",
+                one.peak_ratio and f"×{one.peak_ratio:.2f}",
+                one.recovery_s and f"{one.recovery_s:.1f}",
+            )
+            for one in tally.responses[:_LISTED]
+        ]
+        sections.append(
+            Section("Responses", "Rises of stiffness above its level just before.", table=[titles, *rows])
+        )
+    if (states := summary["states"]) and (total := sum(states["counts"].values())):
+        shares = ", ".join(f"{name} {count / total:.0%}" for name, count in states["counts"].items())
+        text = f"Of {total} beats: {shares}. The model was trained on {states['model_trained_on']}."
+        sections.append(Section("Vascular state", text))
+    if figure := plots.autonomic(tally):
+        text = "HF follows the vagus nerve. The lines break where the rhythm or gaps do not allow them."
+        sections.append(Section("Heart rate variability and BIS", text, figure))
+    return sections
 
 
 def _typical_beat(tally: Tally) -> list[Section]:

@@ -1,0 +1,126 @@
+"""The power of the heart rate's slow (LF) and breathing (HF) waves, from a Morlet wavelet transform."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..events import Beat, Status
+
+_REACH_S = 32
+LAG_S = _REACH_S + 4  # the last seconds may still wait for a beat, or for a hole to be filled
+_GRID_HZ = 8
+_STEP_HZ = 0.01
+_FREQUENCIES_HZ = np.arange(0.04, 0.5, _STEP_HZ) + _STEP_HZ / 2
+_LOW_BANDS = int(np.count_nonzero(_FREQUENCIES_HZ < 0.15))
+_LONGEST_HOLE_S = 5.0
+_MOST_FILLED = 0.2
+_LEAST_POWER_MS2 = 2.0
+
+
+def _wavelets() -> Any:
+    """Rows of cosines, then of sines, scaled so that the sum of squares over a band is its power."""
+    times_s = np.arange(-_REACH_S * _GRID_HZ, _REACH_S * _GRID_HZ + 1) / _GRID_HZ
+    # Eight radians wide; the slowest are cut to fit the reach.
+    widths_s = np.minimum(8 / (2 * np.pi * _FREQUENCIES_HZ), _REACH_S / 2.6)[:, None]
+    windows = np.exp(-0.5 * (times_s / widths_s) ** 2)
+    windows *= np.sqrt(2 * _STEP_HZ * _GRID_HZ / (windows**2).sum(axis=1, keepdims=True))
+    phases = 2 * np.pi * _FREQUENCIES_HZ[:, None] * times_s
+    waves = np.vstack((windows * np.cos(phases), windows * np.sin(phases)))
+    windows = np.vstack((windows, windows))
+    return waves - windows * waves.sum(axis=1, keepdims=True) / windows.sum(axis=1, keepdims=True)
+
+
+_WAVELETS = _wavelets()
+
+
+class Autonomic:
+    """Each interval enters at its own time, since interpolating between beats would damp HF."""
+
+    def __init__(self) -> None:
+        self._rows: deque[tuple[float, float, float]] = deque()  # time, interval, and 1 if it was filled in
+        self._normal: deque[tuple[float, float]] = deque(maxlen=4)
+        self._intervals_s: deque[float] = deque(maxlen=9)
+        self._odd_s: deque[float] = deque(maxlen=200)
+        self._was_early = False
+
+    def add(self, beat: Beat) -> None:
+        if beat.interval_s is None:
+            return
+        self._intervals_s.append(beat.interval_s)
+        usual_s = sorted(self._intervals_s)[len(self._intervals_s) // 2]
+        early = beat.status is Status.ECTOPIC or beat.interval_s < 0.8 * usual_s
+        odd, self._was_early = early or self._was_early or beat.interval_s > 1.25 * usual_s, early
+        if odd:
+            self._odd_s.append(beat.time_s)
+            return
+        self._normal.append((beat.time_s, beat.interval_s))
+        if len(self._normal) == 4:
+            self._fill_hole()
+            self._rows.append((*self._normal[2], 0.0))
+
+    def _fill_hole(self) -> None:
+        """Predict the intervals that were left out from those on both sides, by the recent autocorrelation."""
+        _, (start_s, _), (end_s, interval_s), (_, next_s) = self._normal
+        count = round((end_s - start_s) / interval_s) - 1
+        if count < 1 or end_s - start_s > _LONGEST_HOLE_S + interval_s:
+            return
+        recent_s = np.array([*(row[1] for row in list(self._rows)[-48:]), interval_s, next_s])
+        mean_s, before = recent_s.mean(), min(len(recent_s) - 2, 6)
+        swings_s = recent_s - mean_s
+        covariance = np.r_[
+            np.correlate(swings_s[:-2], swings_s[:-2], "full")[len(swings_s) - 3 :] if before else [],
+            np.zeros(40),
+        ]
+        known, hidden = np.r_[-before:0, count, count + 1], np.arange(count)
+        among = covariance[np.abs(known[:, None] - known)] + (0.01 * covariance[0] + 1e-12) * np.eye(
+            len(known)
+        )
+        guesses_s = mean_s + covariance[np.abs(hidden[:, None] - known)] @ np.linalg.solve(
+            among, swings_s[-len(known) :]
+        )
+        # Unless the sinus node was reset, the hidden intervals add up to the hole, which keeps errors out of LF.
+        hole_s = end_s - interval_s - start_s
+        if abs(spare_s := hole_s - guesses_s.sum()) < 0.15 * interval_s:
+            guesses_s += spare_s / count
+        times_s = start_s + hole_s * guesses_s.cumsum() / guesses_s.sum()
+        self._rows.extend(zip(times_s.tolist(), guesses_s.tolist(), [1.0] * count, strict=True))
+
+    def indices(self, now_s: float) -> dict[str, Any]:
+        """The fields of a Trend; they describe the time LAG_S before now."""
+        start_s, end_s = now_s - LAG_S - _REACH_S, now_s - LAG_S + _REACH_S
+        while self._rows and self._rows[0][0] <= start_s:
+            self._rows.popleft()
+        while self._odd_s and self._odd_s[0] <= start_s:
+            self._odd_s.popleft()
+        if start_s < 0:
+            return {"hrv_status": "starting"}
+        if len(self._odd_s) > _MOST_FILLED * max(len(self._rows), 30):
+            return {"hrv_status": "irregular_rhythm"}
+        rows = [row for row in self._rows if row[0] < end_s]
+        if len(rows) < 25 or max(rows[0][0] - start_s, end_s - rows[-1][0]) > _LONGEST_HOLE_S:
+            return {"hrv_status": "gaps"}
+        times_s, intervals_s, filled = map(np.array, zip(*rows, strict=True))
+        steps_s = times_s[1:] - times_s[:-1]
+        mean_s = float(intervals_s.sum()) / len(rows)
+        if steps_s.max() > 1.6 * mean_s or filled.sum() > _MOST_FILLED * len(rows):
+            return {"hrv_status": "gaps"}
+        swings_s = intervals_s - mean_s
+        power = float(swings_s @ swings_s)
+        # In fibrillation the intervals scatter widely, and each is unrelated to those before it.
+        if power > len(rows) * (0.06 * mean_s) ** 2 and all(
+            abs(swings_s[lag:] @ swings_s[:-lag]) < 0.35 * power for lag in (1, 2)
+        ):
+            return {"hrv_status": "irregular_rhythm"}
+
+        places = np.maximum(times_s - intervals_s / 2 - start_s, 0) * _GRID_HZ
+        cells, areas = places.astype(int), 1000 * swings_s * intervals_s
+        later, size = areas * (places - cells), _WAVELETS.shape[1]
+        grid = np.bincount(cells, areas - later, size) + np.bincount(cells + 1, later, size)
+        powers = ((_WAVELETS @ grid) ** 2).reshape(2, -1).sum(axis=0)
+        # Beats cannot carry a wave faster than half their own rate.
+        lf = float(powers[:_LOW_BANDS].sum())
+        hf = float(powers[_LOW_BANDS : int((0.5 / mean_s - 0.04) / _STEP_HZ)].sum())
+        if lf + hf < _LEAST_POWER_MS2 or hf == 0:
+            return {"hrv_status": "no_variability"}
+        return {"hrv_status": "ok", "lf": lf, "hf": hf, "lf_hf": lf / hf}

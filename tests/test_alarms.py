@@ -1,0 +1,121 @@
+import itertools
+
+import pytest
+from vasotone.cli.box import Setting, assemble
+from vasotone.cli.profile import load_profile
+from vasotone.device import Beat, Status
+from vasotone.device.alarms.manager import AlarmManager
+from vasotone.device.alarms.rules import RULES, Limits, Priority
+from vasotone.device.alarms.sounds import BURSTS, SELF_TEST, Sounder, beat_tone
+from vasotone.device.view import SIGNAL_FAULTS, View
+from vasotone.sim.scenario import Change, Fault, Scenario, Sensors
+
+
+class Ward:
+    def __init__(self):
+        self.view, self.manager = View(("pressure", "ppg")), AlarmManager(Limits(silence_s=30))
+
+    def live(self, seconds, ratio=1.0, mean_mmhg=90.0, signal=True):
+        """The alarms' states after some seconds of such beats."""
+        for _ in range(seconds):
+            self.view.now_s += 1
+            self.view.take([], [Beat(self.view.now_s, Status.OK, 1.0, ratio, mean_mmhg=mean_mmhg)] * signal)
+            self.manager.update(self.view)
+        return {alarm.rule.name: alarm.state for alarm in self.view.alarms}
+
+
+def test_delay_and_hysteresis():
+    ward = Ward()
+    assert ward.live(2, ratio=3) == ward.live(1) == {}
+    assert ward.live(5, ratio=2.1) == ward.live(20, ratio=1.9) == {"stiffness_high": "active"}
+    assert ward.live(5, ratio=1.7) == {}
+
+
+def test_a_latched_alarm_waits_to_be_seen():
+    ward = Ward()
+    assert ward.live(12, mean_mmhg=50) == {"low_pressure": "active"}
+    assert ward.live(60) == {"low_pressure": "latched"} and ward.manager.sounding is Priority.HIGH
+    ward.manager.acknowledge(ward.view.now_s)
+    assert ward.live(1) == {}
+
+
+def test_silence_expires_and_does_not_cover_a_new_alarm():
+    ward = Ward()
+    ward.live(5, ratio=3)
+    ward.manager.acknowledge(ward.view.now_s)
+    assert ward.live(20, ratio=3) and ward.manager.sounding is None
+    ward.view.faults["lead_off"] = ""
+    assert ward.live(1, ratio=3) and ward.manager.sounding is Priority.LOW
+    assert ward.live(10, ratio=3) and ward.manager.sounding is Priority.MEDIUM
+
+
+def test_losing_the_signal_never_clears_a_patient_alarm():
+    ward = Ward()
+    ward.live(5, ratio=3)
+    assert ward.live(600, signal=False) == {"stiffness_high": "unconfirmed", "no_number": "active"}
+    assert ward.live(5) == {}
+
+
+def test_every_signal_fault_has_a_technical_rule():
+    assert set(SIGNAL_FAULTS) <= {rule.name for rule in RULES if not rule.patient}
+
+
+def raised(scenario):
+    with assemble(load_profile("sim"), Setting(scenario, speed=None)) as loop:
+        changes = [change for step in loop.steps() for change in step.alarms if change.state == "active"]
+        return {change.name: change.time_s for change in reversed(changes)}, list(loop.parts.buzzer.played)
+
+
+@pytest.mark.parametrize("ecg", [True, False])
+@pytest.mark.parametrize("kind", ["asystole", "no_pulse"])
+def test_no_pulse_is_raised(kind, ecg):
+    times_s, played = raised(
+        Scenario(duration_s=40, sensors=Sensors(ecg=ecg), fault=(Fault(kind=kind, at_s=20, for_s=20),))
+    )
+    assert 24 < times_s["no_pulse"] < 35
+    assert [pattern for _, pattern in played[:2]] == [SELF_TEST, BURSTS[Priority.HIGH][0]]
+
+
+@pytest.mark.parametrize("ecg", [True, False])
+def test_cuff_recalibrations_raise_nothing(ecg):
+    faults = tuple(Fault(kind="cuff_recalibration", at_s=20.3 * n, for_s=2 + n) for n in range(1, 6))
+    assert raised(Scenario(duration_s=120, sensors=Sensors(ecg=ecg), fault=faults))[0] == {}
+
+
+def test_shock_and_low_pressure_are_raised():
+    change = Change(at_s=45, over_s=8, stiffness=1.5, pressure=0.65, pulse_pressure=0.45, heart_rate=1.4)
+    assert set(raised(Scenario(duration_s=80, change=(change,)))[0]) == {"shock", "low_pressure"}
+
+
+def test_the_three_rhythms():
+    pulses = {
+        priority: [tone for tone in burst if tone.frequency_hz] for priority, (burst, _) in BURSTS.items()
+    }
+    assert [len(pulses[priority]) for priority in Priority] == [2, 3, 10]
+    burst, pause_s = BURSTS[Priority.HIGH]
+    gaps_s, pulse_s = [tone.duration_s for tone in burst[1::2]], burst[0].duration_s
+    assert (
+        0.075 <= pulse_s <= 0.2
+        and 0.05 <= gaps_s[0] <= 0.125
+        and 0.35 <= gaps_s[4] <= 1.3
+        and 2.5 <= pause_s <= 15
+    )
+    assert gaps_s[2] == gaps_s[7] == pytest.approx(2 * gaps_s[0] + pulse_s)
+
+
+def test_the_beat_tone_rises_with_stiffness_and_yields_to_alarms():
+    pitches = [beat_tone(ratio)[0].frequency_hz for ratio in (0.5, 1, 2, 8)]
+    assert all(low < high for low, high in itertools.pairwise(pitches))
+    sounder = Sounder()
+    played = [
+        sounder.due(*moment)
+        for moment in (
+            (0, None, 1),
+            (1, None, 1),
+            (2, Priority.LOW, 1),
+            (2.1, Priority.LOW, 1),
+            (2.2, Priority.HIGH, 1),
+            (2.3, None, None),
+        )
+    ]
+    assert played == [SELF_TEST, beat_tone(1), BURSTS[Priority.LOW][0], None, BURSTS[Priority.HIGH][0], ()]
