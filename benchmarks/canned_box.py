@@ -44,12 +44,14 @@ class CannedBuses:
         return pin_factory()
 
     def spi(self, *address: int) -> "CannedBuses":
+        assert address != (0, 0) or self._codes  # made before the sampling begins
         return self
 
-    i2c = spi
+    def i2c(self, bus: int) -> "CannedBuses":
+        return self
 
     def xfer(self, data: list[int]) -> list[int]:
-        code = self._codes[data[1] >> 6][int((time.monotonic() - self._started_s) * 1000)]
+        code = self._codes[data[1] >> 6][int((time.monotonic() - self._started_s) * 1000) % (_SECONDS * 1000)]
         return [0, code >> 8, code & 0xFF]
 
     def read_i2c_block_data(self, address: int, register: int, length: int) -> list[int]:

@@ -66,7 +66,7 @@ def whole_box(seconds: float = 60) -> list[Row]:
                 load = (sum(sum(member.cpu_times()[:2]) for member in family) - before_s) / seconds
                 memory_mb = sum(member.memory_info().rss for member in family) / 2**20
                 box.terminate()
-                assert "stiffness ×" in box.communicate()[0]
+                assert "Taking rest" in box.communicate()[0]  # it was fitting beats
         measured = f"{load:.1%} and {memory_mb:.0f} MB in {len(family)} processes"
         rows.append(
             Row(

@@ -3,14 +3,15 @@
 import os
 import subprocess
 import sys
+from unittest.mock import patch
 
 import msgspec
 import numpy as np
 from vasotone.cli.box import Setting, assemble
 from vasotone.cli.profile import load_profile
 from vasotone.hal import Block
-from vasotone.sim import load_scenario
 
+from .canned_box import CannedBuses
 from .validation.common import Row
 
 _RATE_HZ = 500
@@ -24,7 +25,7 @@ def sampling(seconds: float = 600) -> list[Row]:
     times_s, policy = [], os.SCHED_OTHER
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
         try:
-            with assemble(profile, Setting(load_scenario("ward"))) as loop:
+            with patch("vasotone.cli.box._real_buses", CannedBuses), assemble(profile, Setting()) as loop:
                 for step in loop.steps(seconds):
                     times_s += [
                         item.times_s
@@ -32,7 +33,7 @@ def sampling(seconds: float = 600) -> list[Row]:
                         if isinstance(item, Block) and item.channel == "pressure"
                     ]
                     if 3 < step.now_s < 4:
-                        policy = os.sched_getscheduler(loop.parts.source.inner.pid)  # type: ignore[attr-defined]
+                        policy = os.sched_getscheduler(loop.parts.source.pid)  # type: ignore[attr-defined]
                 lost = loop.parts.source.health.lost_samples
         finally:
             busy.kill()

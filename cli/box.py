@@ -8,6 +8,7 @@ from functools import partial
 import msgspec
 
 from ..device.core import Core
+from ..device.interpret.pain import PainCalibration
 from ..device.loop import Loop, Parts
 from ..hal.background_display import BackgroundDisplay
 from ..hal.buses import Buses, RealBuses
@@ -17,6 +18,7 @@ from ..hal.drivers.buzzer import GpioBuzzer
 from ..hal.drivers.displays import LumaDisplay
 from ..hal.drivers.serial_base import SerialSettings
 from ..hal.ports import Clock, Source
+from ..records.calibrations import read_calibration
 from ..records.errors import InputError
 from ..records.models import load_model
 from ..records.recording import Recording
@@ -55,6 +57,7 @@ def fitted_to(profile: Profile, scenario: Scenario) -> Scenario:
     sensors = msgspec.structs.replace(
         scenario.sensors,
         pressure="pressure" in profile.channels,
+        cuff="cuff" in profile.channels,
         ppg_kind="light" if light else "volume",
         slow=tuple(name for name in ("bis", "angle", "stimulus") if name in profile.channels),
     )
@@ -104,6 +107,7 @@ def assemble(profile: Profile, setting: Setting) -> Iterator[Loop]:
     simulated = bool(setting.scenario or setting.replay)
     # Without a pressure wave there is no state, and the interpreter need not be loaded.
     model = load_model(profile.model) if simulated or "pressure" in profile.channels else None
+    pain = read_calibration(profile.pain_calibration, PainCalibration) if profile.pain_calibration else None
     with ExitStack() as opened:
         source, clock = open_source(profile, setting)
         opened.callback(source.close)
@@ -126,4 +130,8 @@ def assemble(profile: Profile, setting: Setting) -> Iterator[Loop]:
             panel = LumaDisplay(profile.display, buses)
             parts.display = panel if isinstance(clock, SimClock) else BackgroundDisplay(panel)
             opened.callback(parts.display.close)
-        yield Loop(parts, Core(source.rates_hz, profile.analysis, model=model), profile.alarms)
+        if pain and pain.two_point == ("pressure" in source.rates_hz):
+            raise InputError(
+                "The pain calibration was made with another kind of beta. Calibrate with these sensors."
+            )
+        yield Loop(parts, Core(source.rates_hz, profile.analysis, model=model), profile.alarms, pain)

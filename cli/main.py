@@ -8,7 +8,18 @@ import click
 
 from ..records.errors import InputError
 
-_COMMANDS = ("demo", "analyze", "run", "doctor", "calibrate", "service", "sim", "train", "vectors")
+_COMMANDS = (
+    "demo",
+    "analyze",
+    "protocol",
+    "run",
+    "doctor",
+    "calibrate",
+    "service",
+    "sim",
+    "train",
+    "vectors",
+)
 
 
 class _Commands(click.Group):

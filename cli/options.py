@@ -1,19 +1,24 @@
 """The options that say how to read and analyse a recording, shared by several commands."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 import msgspec
 
+from ..device.conditioning.cuff import CuffCorrection
 from ..device.settings import Settings
+from ..records.calibrations import read_calibration
 from ..records.errors import InputError
-from ..records.recording import ReadOptions
+from ..records.events_file import read_events
+from ..records.recording import ReadOptions, Recording
 from ..records.toml_files import checked, load_toml
+from ..study.analysis import Analysis
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+PROTOCOL_NAMES = ("pain", "tilt", "sympathectomy", "phases", "cuff")
 PATH = click.Path(path_type=Path)
 arithmetic_option = click.option(
     "--arithmetic", type=click.Choice(["float", "fixed"]), help="Default: float."
@@ -55,6 +60,7 @@ def analysis_options(command: Command) -> Command:
     return _together(
         reading_options,
         arithmetic_option,
+        click.option("--cuff-correction", type=PATH, metavar="FILE", help="From `vasotone protocol cuff`."),
         click.option("--model", type=PATH, metavar="FILE", help="A state model from `vasotone train`."),
         click.option(
             "--ppg-kind", type=click.Choice(["light", "volume", "monitor"]), help="Default: by its shape."
@@ -64,6 +70,22 @@ def analysis_options(command: Command) -> Command:
             "--baseline", metavar="START:END", help="Rest, in seconds. Default: the first 30 good ones."
         ),
         click.option("--settings", type=PATH, metavar="FILE", help="A TOML file of analysis settings."),
+    )(command)
+
+
+def study_options(command: Command) -> Command:
+    return _together(
+        click.option(
+            "--skip-s",
+            type=Between(0, 600),
+            default=5.0,
+            help="pain: left out at each step's start; default 5.",
+        ),
+        click.option(
+            "--tilt-model", type=PATH, metavar="FILE", help="tilt: from `vasotone train --task tilt`."
+        ),
+        click.option("--compare", type=PATH, metavar="DIR", help="tilt: the results of an earlier visit."),
+        click.option("--phase-s", type=Between(5), help="phases: use only this much of each."),
     )(command)
 
 
@@ -81,7 +103,9 @@ def profile_options(command: Command) -> Command:
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
-    return ReadOptions(given["bp"], given["ppg"], given["ecg"], given["rate"], given["bp_unit"])
+    return ReadOptions(
+        given["bp"], given["ppg"], given["ecg"], given["rate"], given["bp_unit"], given.get("cuff_channel")
+    )
 
 
 def settings_from(given: dict[str, Any], usual: Settings) -> Settings:
@@ -93,7 +117,21 @@ def settings_from(given: dict[str, Any], usual: Settings) -> Settings:
         "arithmetic": given.get("arithmetic"),
     }
     changed = {name: value for name, value in flags.items() if value is not None}
+    if given.get("cuff_correction"):
+        changed["cuff_correction"] = msgspec.to_builtins(
+            read_calibration(given["cuff_correction"], CuffCorrection)
+        )
     return checked(msgspec.to_builtins(base) | changed, Settings, "The command line")
+
+
+def open_analysis(
+    files: Sequence[Path], given: dict[str, Any], on_progress: Callable[[float], None] = lambda share: None
+) -> Analysis:
+    span_s = rest_span_s(given["baseline"])
+    marks = read_events(given["events"]) if given.get("events") else []
+    recording = Recording(files, read_options(given))
+    settings = settings_from(given, recording.reader.settings or Settings())
+    return Analysis(recording, settings, marks, span_s, on_progress, given["model"])
 
 
 def rest_span_s(text: str | None) -> tuple[float, float] | None:

@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from ..device.alarms.rules import Limits
+from ..device.conditioning.cuff import CuffCorrection
 from ..device.settings import Settings
 from ..hal.drivers.ads1256 import Ads1256Settings
 from ..hal.drivers.base import Claim, SourceSettings, Table
@@ -21,10 +22,11 @@ from ..hal.drivers.mcp3x08 import Mcp3008Settings, Mcp3208Settings
 from ..hal.drivers.nano_core import NanoCoreSettings
 from ..hal.drivers.serial_base import SerialSettings
 from ..hal.ports import WAVE_CHANNELS
+from ..records.calibrations import read_calibration
 from ..records.errors import InputError
 from ..records.toml_files import find_toml, load_toml
 
-FILE_KEYS = ("model",)
+FILE_KEYS = ("model", "pain_calibration", "cuff_correction")
 
 
 class PatientSettings(Table, frozen=True, kw_only=True, tag_field="driver", tag="patient"):
@@ -52,6 +54,8 @@ AnySource = (
 class Profile(Table, frozen=True, kw_only=True):
     version: Literal[1] = 1
     model: str | None = None
+    pain_calibration: str | None = None
+    cuff_correction: str | None = None
     source: tuple[AnySource, ...]
     display: Ssd1306Settings | St7789Settings | Ili9341Settings | None = None
     buzzer: BuzzerSettings | None = None
@@ -123,4 +127,10 @@ def load_profile(name_or_path: str) -> Profile:
     path = profile_path(name_or_path)
     profile = load_toml(path, Profile)
     named = {key: str(path.absolute().parent / name) for key in FILE_KEYS if (name := getattr(profile, key))}
-    return msgspec.structs.replace(profile, **named)
+    profile = msgspec.structs.replace(profile, **named)
+    if profile.cuff_correction:
+        correction = read_calibration(profile.cuff_correction, CuffCorrection)
+        return msgspec.structs.replace(
+            profile, analysis=msgspec.structs.replace(profile.analysis, cuff_correction=correction)
+        )
+    return profile

@@ -1,5 +1,6 @@
 """The live status of a run, in the terminal."""
 
+import re
 import shutil
 import sys
 
@@ -21,6 +22,8 @@ def status_line(view: View, buzzing: bool = False) -> str:
     reading = view.reason if view.ratio is None else f"{name} {ratio_text(view.ratio)}"
     recent = [ratio for _, ratio in list(view.ratios)[-16:]]
     trend = "".join("·" if ratio is None else _BARS[min(int(ratio * 2), 7)] for ratio in recent)
+    notes = [text for text in (view.pain_text, view.prompt and view.prompt[0]) if text]
+    trend = "  ".join(notes) or trend
     alarm = f"  {view.alarms[0].text}" if view.alarms else ""
     return f"{minutes:3}:{seconds:02}  {reading:19} {trend:16}  HR {rate:>3}  {pressure:>7}{alarm}{' ♪' * buzzing}"
 
@@ -44,8 +47,9 @@ class TerminalStatus:
             if isinstance(event, Notice):
                 self.print(f"Warning: {event.text}")
         prompt = view.prompt and view.prompt[0]
-        if prompt and prompt != self._prompt:
-            self.print(f"{step.now_s:.1f} s  > {prompt}")
+        asks = view.prompt and view.prompt[1]  # a countdown alone is shown in the status line
+        if asks and prompt != self._prompt and not re.search(r"\d:\d\d$", prompt or ""):
+            self.print(f"{step.now_s:.1f} s  > {prompt}  ({asks})")
         self._prompt = prompt
         if step.now_s >= self._next_s:
             self._next_s = step.now_s + (_REDRAW_EVERY_S if self._live else _LOG_EVERY_S)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..hal.ports import Mark
 from .events import Baseline
 from .interpret.rest import baseline_text
+from .protocols.guide import Guide
 from .screens.pages import PAGES
 from .view import View
 
@@ -31,6 +32,7 @@ class Controls:
         self, view: View, silence: Callable[[float], None], tell_source: Callable[[str], None]
     ) -> None:
         self._view, self._silence, self._tell_source = view, silence, tell_source
+        self.guide: Guide | None = None
         self._marks: list[Mark] = []
         self._offered: Baseline | None = None
         self._entries: list[Entry] = []
@@ -56,12 +58,19 @@ class Controls:
                 f"{self._entries[0].event.capitalize()}: {self._entries[0].value}",
                 "Mark +  Rest −  Page OK",
             )
-        return ("Keep earlier rest?", "Mark: keep  Rest: new") if self._offered else None
+        if self._offered:
+            return "Keep earlier rest?", "Mark: keep  Rest: new"
+        return self.guide.prompt if self.guide else None
 
-    def update(self) -> None:
-        """Let what has waited too long lapse."""
-        if self._view.now_s - self._entry_touched_s > _ENTRY_LASTS_S:
+    def update(self, marks: Iterable[Mark]) -> None:
+        """Ask what is due, and drop a question that has been answered another way or has waited too long."""
+        answered = {mark.event for mark in (*marks, *self._marks)}
+        waited_s = self._view.now_s - self._entry_touched_s
+        overtaken = self.guide and self.guide.awaited and waited_s > _CONFIRM_S
+        if self._entries and (self._entries[-1].event in answered or waited_s > _ENTRY_LASTS_S or overtaken):
             self._entries = []
+        if self.guide and self.guide.wants_rating():
+            self.ask(Entry("rating", 0, 1, 0, 10))
         if self._offered and self._view.now_s > _OFFER_LASTS_S:
             self.mark("retake_rest")
             self._restarted = True  # the alarm stays until someone has seen it
@@ -78,8 +87,6 @@ class Controls:
 
     def mark(self, event: str, value: str = "") -> None:
         self._marks.append(Mark(self._view.now_s, event, value))
-        if self._entries and self._entries[-1].event == event:
-            self._entries = []  # it has been given another way
         if event in ("retake_rest", "set_rest"):
             self._restarted, self._offered = False, None
 
@@ -108,6 +115,8 @@ class Controls:
         elif button == "page":
             names = list(PAGES)
             view.page = names[(names.index(view.page) + 1) % len(names)]
+        elif button == "mark" and self.guide and (cue := self.guide.awaited):
+            self.mark(cue.event, cue.value)
         elif button == "mark":
             self._marks_made += 1
             self.mark("mark", str(self._marks_made))

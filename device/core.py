@@ -53,7 +53,7 @@ class Core:
             raise ValueError(f"give a rate of 50 to 2000 Hz for any of {WAVE_CHANNELS}, not {dict(rates_hz)}")
         self.model = model
         self._channels = set(rates_hz)
-        self._signals = Signals(waves, self.settings.ppg_kind)
+        self._signals = Signals(waves, self.settings)
         self._finder = BeatFinder(self._signals)
         self._measurer = Measurer(self._signals, self.settings)
         self._rest = Rest(self.settings.baseline_s)
@@ -148,7 +148,9 @@ class Core:
     def _take(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
             if block.channel in self._signals.inputs and len(block.times_s):
-                self._signals.inputs[block.channel].push(block.times_s, block.values)
+                correction = self.settings.cuff_correction if block.channel == "pressure" else None
+                times_s = block.times_s - correction.shift_ms / 1000 if correction else block.times_s
+                self._signals.inputs[block.channel].push(times_s, block.values)
             elif block.channel in SLOW_CHANNELS:
                 self._interpreter.take_slow(block)
         for resampler in self._signals.inputs.values():
@@ -191,6 +193,7 @@ class Core:
             "auto_gain": self.ppg_kind == "monitor",
             "polarity": kind != "auto" and self.ppg_inverted != (kind == "light"),
             "delay_ambiguous": self._ambiguous_beats > 20,
+            "cuff_corrected": bool((cuff := self.settings.cuff_correction) and (cuff.mild or cuff.strong)),
             "two_point": not self._signals.has("pressure"),
         }
         return [code for code, holds in doubts.items() if holds]

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 
 from PIL.Image import Image
 
-from ..hal.ports import WAVE_CHANNELS, Block, Buttons, Buzzer, Clock, Display, Mark, Source, Watchdog
+from ..hal.ports import STEP_S, WAVE_CHANNELS, Block, Buttons, Buzzer, Clock, Display, Mark, Source, Watchdog
 from .alarms.manager import AlarmChange, AlarmManager
 from .alarms.rules import Limits
 from .alarms.sounds import Sounder
 from .controls import Controls
 from .core import Core
 from .events import Beat, Event
+from .interpret.pain import PainCalibration
 from .screens.pages import PAGES, draw_screen
 from .view import View
 
-STEP_S = 0.05
+_TURN_AFTER_S = 0.01  # into each step
 _LATEST_S = 4.0  # samples that take longer than this to arrive are a gap
 _SILENCE_S = 2.2  # some monitors send only once a second
 _START_UP_S = 5.0
@@ -45,7 +46,7 @@ class Step:
 
 
 class Loop:
-    def __init__(self, parts: Parts, core: Core, limits: Limits) -> None:
+    def __init__(self, parts: Parts, core: Core, limits: Limits, pain: PainCalibration | None = None) -> None:
         self.parts, self.core = parts, core
         self.view = View(tuple(parts.source.rates_hz), parts.simulated)
         if core.model:
@@ -55,7 +56,7 @@ class Loop:
             )
         self.picture: Image | None = None  # the last one drawn
         self.stopping = False
-        self._limits = limits
+        self._limits, self._pain = limits, pain
         self._alarms, self._sounder = AlarmManager(limits), Sounder()
         self.controls = Controls(self.view, self._alarms.acknowledge, parts.source.command)
         self.fault_sources: list[Callable[[], Mapping[str, str]]] = [lambda: self.controls.faults]
@@ -78,7 +79,7 @@ class Loop:
             yield step
             if parts.watchdog:
                 parts.watchdog.feed()
-            parts.clock.sleep(STEP_S)
+            parts.clock.sleep(STEP_S - (parts.clock.now_s() + 1e-4 - _TURN_AFTER_S) % STEP_S + 1e-4)
         parts.source.close()
         items = self._in_time(parts.source.read())
         yield Step(self.view.now_s, items, self.core.push(items) + self.core.finish())
@@ -94,8 +95,11 @@ class Loop:
             self.controls.press(button)
         while self.requests:
             self.requests.popleft()(self.controls)
-        self.controls.update()
+        self.controls.update(item for item in items if isinstance(item, Mark))
         items += self.controls.take_marks()
+        if guide := self.controls.guide:
+            guide.follow(item for item in items if isinstance(item, Mark))
+            self.stopping |= guide.finished
 
         self._closed_s = now_s - _LATEST_S
         events = self.core.push(items) + self.core.advance(self._closed_s)
@@ -110,6 +114,8 @@ class Loop:
         view.has_cuff = view.has_cuff or view.two_point or "cuff_idle" in view.faults
         changes = self._alarms.update(view)
         beats = [event for event in events if isinstance(event, Beat)]
+        if self._pain and (beats or view.ratio is None):
+            view.pain_text = "" if view.ratio is None else self._pain.text(view.ratios)
         self._sound(beats[-1].stiffness_ratio if beats and self._limits.beat_tone else None)
         self._draw(urgent=bool(beats or changes))
         return Step(now_s, items, events, changes)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..hal.ports import Floats
 from .align.delay import DelayTracker
 from .align.polarity import Reading
@@ -12,7 +14,7 @@ from .conditioning.trace import RATE_HZ
 from .events import Status
 from .fit.fixed import FixedFitter
 from .fit.floating import FloatFitter
-from .fit.wall import AFTER, BEFORE, STANDARD_KERNELS, Fitter, Window
+from .fit.wall import AFTER, BEFORE, STANDARD_KERNELS, TAPS, Fitter, Window, sakane_kernels
 from .quality.context import PulseShape, Rhythm, Steadiness
 from .quality.ppg import Pulse, judge_ppg
 from .quality.pressure import PressureJudge, Pressures
@@ -36,7 +38,9 @@ class Measurer:
         self.reading = Reading(0, False, False)
         self._signals, self._settings = signals, settings
         fitter = FixedFitter if settings.arithmetic == "fixed" else FloatFitter
-        self._fitter: Fitter = fitter(STANDARD_KERNELS, settings.beta_fit == "whole_beat")
+        kernels = sakane_kernels() if settings.filters == "sakane" else STANDARD_KERNELS
+        self._longer_history = len(kernels.ppg) - TAPS
+        self._fitter: Fitter = fitter(kernels, settings.beta_fit == "whole_beat")
         self._pressure, self._rhythm = PressureJudge(), Rhythm()
         self._shape, self._steadiness = PulseShape(), Steadiness()
         self._fitted_end = -1
@@ -50,7 +54,8 @@ class Measurer:
 
     def _ppg_horizon(self, slot: Slot) -> int:
         """No PPG sample from here on is looked at for this beat, whether it has come or not."""
-        return slot.end + AFTER + 2 + math.ceil(max(self.delay.delay_s or 0.0, 0.0) * RATE_HZ)
+        leeway = 14 if self._settings.alignment == "per_beat" else 2
+        return slot.end + AFTER + leeway + math.ceil(max(self.delay.delay_s or 0.0, 0.0) * RATE_HZ)
 
     def measure(self, slot: Slot, cuff_reading: tuple[float, float, float] | None) -> Fields:
         """The fields of the slot's Beat, short of those that need rest. A cuff reading is time, systolic, diastolic."""
@@ -99,7 +104,7 @@ class Measurer:
         signals = self._signals
         wave_mmhg = signals.pressure.span(slot.start - BEFORE, slot.end + AFTER)
         pressures = self._pressure.judge(wave_mmhg[BEFORE:-AFTER], slot.time_s, slot.pulse is not None)
-        if math.isnan(wave_mmhg[0] + wave_mmhg[-1]):
+        if math.isnan(wave_mmhg.sum()):
             pressures = Status.GAP
         size = slot.pulse.rise if slot.pulse and isinstance(pressures, Pressures) else None
         ectopic = self._rhythm.is_ectopic(slot.interval_s, size)
@@ -111,28 +116,35 @@ class Measurer:
         if ectopic:
             return Status.ECTOPIC
 
-        horizon = self._ppg_horizon(slot)
-        first, fraction = self._ppg_place(slot, horizon)
+        return self._fit(slot, pressures, fields)
+
+    def _fit(self, slot: Slot, pressures: Pressures, fields: Fields) -> Fields | Status:
+        signals, horizon = self._signals, self._ppg_horizon(slot)
         assert slot.pulse
         on_time = self.delay.follow(
             slot.pulse, signals.ppg_pulses.found, horizon / RATE_HZ - _PPG_PULSES_LAG_S
         )
-        delay_s = self.delay.delay_s
-        if delay_s is not None:
-            first, fraction = self._ppg_place(slot, horizon + RATE_HZ * 9)
-            if first + len(wave_mmhg) > horizon:
-                return Status.DELAY_UNKNOWN  # it has only just been found, and its samples are yet to come
-            fields.update(delay_ms=1000 * delay_s, delay_ambiguous=self.delay.ambiguous)
-        raw = signals.ppg.span(first, first + len(wave_mmhg))
-        pulse = self._judge_ppg(raw, slot, fields)
-        if isinstance(pulse, Status):
-            hard_to_tell = delay_s is None and pulse is Status.MOTION
-            return Status.DELAY_UNKNOWN if hard_to_tell else pulse
-        if delay_s is None or not self.reading.sure:
+        delay_s = (
+            self.delay.latest_s if on_time and self._settings.alignment == "per_beat" else self.delay.delay_s
+        )
+        shift = 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
+        start, end, lag = slot.start - BEFORE, slot.end + AFTER, math.floor(shift)
+        if end + lag > horizon:
+            return Status.DELAY_UNKNOWN  # it has only just been found, and its samples are yet to come
+        pulse = self._judge_ppg(signals.ppg.span(start + lag, end + lag), slot, fields)
+        if isinstance(pulse, Status) and not (delay_s is None and pulse is Status.MOTION):
+            return pulse
+        if delay_s is None or isinstance(pulse, Status) or not self.reading.sure:
             return Status.DELAY_UNKNOWN
+        fields.update(delay_ms=1000 * delay_s, delay_ambiguous=self.delay.ambiguous)
 
-        sign, light, _ = self.reading
-        fit = self._fitter.fit(Window(wave_mmhg, raw, fraction, sign, light, slot.start == self._fitted_end))
+        start -= self._longer_history
+        waves = signals.pressure.span(start, end), signals.ppg.span(start + lag, end + lag)
+        if self._longer_history and not (
+            np.isfinite(waves).all() and (waves[1].min() > 0 or not self.reading.light)
+        ):
+            return Status.GAP
+        fit = self._fitter.fit(Window(*waves, shift % 1, *self.reading[:2], slot.start == self._fitted_end))
         if fit:
             fields["r2"] = fit.r2
         if not (fit and slot.closed and fit.r2 >= self._settings.min_r2 and fit.beta > 0 and fit.k > 0):
@@ -140,12 +152,6 @@ class Measurer:
         self._fitted_end = slot.end
         two_point = math.log(pressures.systolic_mmhg / pressures.diastolic_mmhg) / pulse.amplitude
         return fit._asdict() | {"beta_two_point": two_point, "likeness": fit.r2}
-
-    def _ppg_place(self, slot: Slot, horizon: int) -> tuple[int, float]:
-        """Where the slot's window starts in the PPG: a sample and a fraction."""
-        delay_s = self.delay.delay_s
-        shift = 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
-        return min(slot.start - BEFORE + math.floor(shift), horizon), shift % 1
 
     def _without_pressure(
         self, slot: Slot, fields: Fields, cuff_reading: tuple[float, float, float]

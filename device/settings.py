@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from .conditioning.cuff import CuffCorrection
+
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Described in docs/settings.md."""
@@ -14,4 +16,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     min_r2: Annotated[float, Meta(ge=0.6, le=1)] = 0.9
     beta_fit: Literal["published", "whole_beat"] = "published"
     arithmetic: Literal["float", "fixed"] = "float"
+    alignment: Literal["tracked", "per_beat"] = "tracked"
+    filters: Literal["standard", "sakane"] = "standard"
+    cuff_correction: CuffCorrection | None = None
     baseline_s: Annotated[float, Meta(ge=5, le=600)] = 30.0

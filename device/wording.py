@@ -57,6 +57,8 @@ _NOTICES = {
     "baseline_unsteady": "Stiffness varied by more than 25% while rest was taken. Choose a calmer stretch.",
     "two_point": "There is no continuous pressure. Stiffness is the two-point beta from cuff readings, and "
     "misses any change of pressure between them.",
+    "cuff_corrected": "The cuff's pulse is enlarged whenever it is small against this person's calibration. "
+    "A pulse that truly shrinks, as in shock, is hidden by that.",
     "cuff_reading": "A cuff reading was ignored: it needs systolic above diastolic, within 15 to 280 mmHg.",
     "out_of_order": "Samples whose time did not move forward were dropped.",
 }

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 Floats: TypeAlias = NDArray[np.float64]
 
+# Drivers hand over their samples at each multiple of this, and the loop turns just after.
+STEP_S = 1 / 12
 WAVE_CHANNELS = ("pressure", "ppg", "ecg")
 
 

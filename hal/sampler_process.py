@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import select
 import signal
 import sys
 import threading
@@ -13,10 +14,10 @@ from multiprocessing.connection import Connection
 from .buses import Buses
 from .clock import MonotonicClock
 from .drivers.base import SourceSettings
-from .ports import Block, Clock, Health
+from .ports import STEP_S, Block, Clock, Health
 from .sampling import Sampler, collect, nominal_rates_hz
 
-_SEND_EVERY_S = 0.04
+_SEND_AFTER_S = 0.006  # into each step, when the drivers have handed over
 _HUNG_S = 2.0
 _START_UP_S = 20.0
 _RESTART_S = 1.0
@@ -76,7 +77,7 @@ class SamplerProcess:
     def _receive(self, wait_s: float) -> tuple[list[Block], bool]:
         blocks: list[Block] = []
         try:
-            while self._pipe.poll(wait_s):
+            while select.select([self._pipe], [], [], wait_s)[0]:
                 fresh, health = self._pipe.recv()
                 blocks += fresh
                 self.health = Health(
@@ -137,7 +138,9 @@ def _sample(
         thread.start()
     with suppress(EOFError, OSError):  # the parent has gone
         while not stopping.is_set() and all(thread.is_alive() for thread in threads):
-            if pipe.poll(_SEND_EVERY_S):
+            if select.select(
+                [pipe], [], [], (STEP_S - (clock.now_s() - _SEND_AFTER_S) % STEP_S) / clock.speed
+            )[0]:
                 if (command := pipe.recv()) == "exit":
                     break
                 for sampler in samplers:

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ..hal.ports import WAVE_CHANNELS
 from .errors import InputError
 from .reader import Channel
 
-FLAGS = {"pressure": "--bp", "ppg": "--ppg", "ecg": "--ecg"}
+FLAGS = {"pressure": "--bp", "ppg": "--ppg", "ecg": "--ecg", "cuff": "--cuff"}
 _RATE_RANGE_HZ = (49.0, 2040.0)
 
 # Best first. Each is matched against the words of a name, in lower case and joined by single spaces.
@@ -29,6 +28,7 @@ _PATTERNS = {
         r"\b(ecg|ekg|electrocardiogram)\b",
         r"^(lead )?(i|iii|mliii|avf|avl|avr|mcl( \d)?|v( \d)?)( mv)?$",
     ),
+    "cuff": (r"\b(cuff|fiap|finap|cnap|finapres|finometer|fbp|nibp)\b",),
     "bis": (r"^bis( index)?$",),
     "angle": (r"^((tilt|table) )?angle\b|^tilt\b",),
     "stimulus": (r"^stim(ulus)?\b",),
@@ -53,7 +53,7 @@ def words(name: str) -> str:
 
 def _rank(role: str, channel: Channel, all_words: Sequence[str]) -> int | None:
     name = words(channel.name)
-    if role in WAVE_CHANNELS and _NOT_A_WAVE.search(name):
+    if role in FLAGS and _NOT_A_WAVE.search(name):
         return None
     if role == "pressure" and channel.unit.lower().replace(" ", "") in _NOT_BLOOD_UNITS:
         return None
@@ -109,7 +109,7 @@ def choose_channels(
                 raise InputError(f"{FLAGS[role]} {name}: that channel already serves as another signal.")
             chosen[role] = number
     all_words = [words(channel.name) for channel in channels]
-    for role in (role for role in _PATTERNS if names.get(role) is None):
+    for role in (role for role in _PATTERNS if names.get(role) is None and (role != "cuff" or role in names)):
         ranks = {
             number: _rank(role, channel, all_words)
             for number, channel in enumerate(channels)

@@ -23,6 +23,7 @@ class ReadOptions:
     ecg: str | None = None
     rate_hz: float | None = None
     bp_unit: str | None = None
+    cuff: str | None = None  # a second pressure is read only when asked for; "" finds it by name
 
 
 class Recording:
@@ -32,15 +33,17 @@ class Recording:
         self.name = ", ".join(path.name for path in paths)
         self.reader: Reader = open_reader(paths[0], options.rate_hz)
         names = {"pressure": options.bp, "ppg": options.ppg, "ecg": options.ecg}
+        if options.cuff is not None:
+            names["cuff"] = options.cuff or None
         self._numbers, self._notes = choose_channels(self.reader.channels, names)
         self.channels = {role: self.reader.channels[number] for role, number in self._numbers.items()}
-        self._mmhg_per_unit = 1.0
-        if "pressure" in self.channels:
-            start = next(self.reader.read({"pressure": self._numbers["pressure"]}), [])
+        self._mmhg_per_unit: dict[str, float] = {}
+        for role in self.channels.keys() & {"pressure", "cuff"}:
+            start = next(self.reader.read({role: self._numbers[role]}), [])
             sample = np.concatenate(
                 [np.empty(0), *(item.values for item in start if isinstance(item, Block))]
             )
-            self._mmhg_per_unit, notes = mmhg_per_unit(self.channels["pressure"], options.bp_unit, sample)
+            self._mmhg_per_unit[role], notes = mmhg_per_unit(self.channels[role], options.bp_unit, sample)
             self._notes += notes
 
     @property
@@ -55,8 +58,8 @@ class Recording:
     def pieces(self) -> Iterator[Piece]:
         for piece in self.reader.read(self._numbers):
             yield [
-                Block("pressure", item.times_s, item.values * self._mmhg_per_unit)
-                if isinstance(item, Block) and item.channel == "pressure"
+                Block(item.channel, item.times_s, item.values * self._mmhg_per_unit[item.channel])
+                if isinstance(item, Block) and item.channel in self._mmhg_per_unit
                 else item
                 for item in piece
             ]

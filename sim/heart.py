@@ -1,10 +1,12 @@
 """The simulated heart: when it beats, and the ECG and pressure wave that each beat leaves."""
 
+import itertools
 import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..hal.ports import Floats
 from .course import Course
@@ -60,11 +62,19 @@ class Heart:
             self._beats.popleft()
         return [beat for beat in self._beats if start_s <= beat.time_s < end_s]
 
-    def cuff_reading_mmhg(self, time_s: float) -> tuple[float, float]:
-        """Systolic and diastolic, as an arm cuff would give them."""
-        body, factor = self._body, float(self._pressure.at(time_s))
-        pulse_mmhg = (body.systolic_mmhg - body.diastolic_mmhg) * float(self._pulse_pressure.at(time_s))
+    def intended_mmhg(self, times_s: ArrayLike) -> tuple[Floats, Floats]:
+        """Systolic and diastolic, as the scenario sets them."""
+        body, factor = self._body, self._pressure.at(times_s)
+        pulse_mmhg = (body.systolic_mmhg - body.diastolic_mmhg) * self._pulse_pressure.at(times_s)
         return factor * (body.diastolic_mmhg + pulse_mmhg), factor * body.diastolic_mmhg
+
+    def cuff_reading_mmhg(self, time_s: float) -> list[float]:
+        """Systolic and diastolic over one breath, as an arm cuff would give them."""
+        starts_s = [
+            beat.time_s for beat in self.beats(time_s - 1 / self._body.breathing_hz - 0.5, time_s + 0.5)
+        ]
+        waves = [self.pressure_mmhg(np.linspace(*span_s, 100)) for span_s in itertools.pairwise(starts_s)]
+        return [float(np.mean([extreme(wave) for wave in waves] or 0)) for extreme in (np.max, np.min)]
 
     def pressure_mmhg(self, times_s: Floats) -> Floats:
         body = self._body

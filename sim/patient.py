@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..hal.ports import Block, Floats, Mark
+from ..hal.ports import WAVE_CHANNELS, Block, Floats, Mark
 from .course import Course
 from .faults import CHANNELS_HIT, ActiveFault
 from .heart import Heart
@@ -29,17 +29,23 @@ class Patient:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         sensors = scenario.sensors
-        rates_hz = {"pressure": sensors.pressure_hz, "ppg": sensors.ppg_hz, "ecg": sensors.ecg_hz}
+        rates_hz = {
+            "pressure": sensors.pressure_hz,
+            "ppg": sensors.ppg_hz,
+            "ecg": sensors.ecg_hz,
+            "cuff": sensors.pressure_hz,
+        }
         self.rates_hz = {name: rate for name, rate in rates_hz.items() if getattr(sensors, name, True)}
-        self._heart = Heart(scenario)
+        self._heart, self._arm = Heart(scenario), Heart(scenario)  # the same beats, read at different times
         self._wall = Wall(scenario.patient, 1 / _RATE_HZ)
         self._stiffness = Course(scenario, "stiffness")
+        self._cuff_pulse = Course(scenario, "cuff_pulse")
         self._slow = {name: Course(scenario, name, 95.0 * (name == "bis")) for name in sensors.slow}
         self.rates_hz |= dict.fromkeys(self._slow, _SLOW_HZ)
         self._noise = {name: np.random.default_rng([scenario.seed, 1, n]) for n, name in enumerate(rates_hz)}
         self._made = -round(_WARM_UP_S * _RATE_HZ)
         self._times_s: Floats = np.empty(0)
-        self._truth: dict[str, Floats] = {name: np.empty(0) for name in rates_hz}
+        self._truth: dict[str, Floats] = {name: np.empty(0) for name in WAVE_CHANNELS}
         self._active: dict[tuple[Fault, str], ActiveFault] = {}
         self._read_s = 0.0
 
@@ -66,7 +72,7 @@ class Patient:
         if not self.scenario.sensors.pressure:
             for minute in range(math.ceil(start_s / _CUFF_EVERY_S), math.ceil(end_s / _CUFF_EVERY_S)):
                 time_s = float(minute * _CUFF_EVERY_S)
-                reading = zip(("systolic", "diastolic"), self._heart.cuff_reading_mmhg(time_s), strict=True)
+                reading = zip(("systolic", "diastolic"), self._arm.cuff_reading_mmhg(time_s), strict=True)
                 marks += [Mark(time_s, name, f"{level:.0f}") for name, level in reading]
         return marks
 
@@ -83,6 +89,7 @@ class Patient:
         self._make(times_s[0], times_s[-1])
         values = self._clean(channel, times_s)
         levels = {"pressure": sensors.pressure_noise_mmhg, "ppg": sensors.ppg_noise_percent}
+        levels["cuff"] = levels["pressure"]
         noise = self._noise[channel].normal(0, levels.get(channel, sensors.ecg_noise_mv), len(times_s))
         for fault in self.scenario.faults_between(times_s[0], times_s[-1]):
             if channel in CHANNELS_HIT.get(fault.kind, ()):
@@ -99,7 +106,7 @@ class Patient:
 
     def _digitise(self, channel: str, values: Floats) -> Floats:
         sensors = self.scenario.sensors
-        if channel == "pressure":
+        if channel in ("pressure", "cuff"):
             return np.round(values / sensors.pressure_step_mmhg) * sensors.pressure_step_mmhg
         if channel == "ecg":
             return np.round(-values if sensors.ecg_inverted else values, 3)
@@ -108,11 +115,20 @@ class Patient:
 
     def _clean(self, channel: str, times_s: Floats) -> Floats:
         sensors = self.scenario.sensors
+        if channel == "cuff":
+            return self._cuff(times_s - sensors.cuff_delay_s)
         if channel == "ppg":
             times_s = times_s - max(sensors.ppg_delay_s, 0) - sensors.delay_drift_s * (times_s % 60) / 60
         elif channel == "pressure":
             times_s = times_s - max(-sensors.ppg_delay_s, 0)
         return np.interp(times_s, self._times_s, self._truth[channel])
+
+    def _cuff(self, times_s: Floats) -> Floats:
+        """A constricted finger passes a smaller and a blunter pulse."""
+        passed = self._cuff_pulse.at(times_s)
+        blunted = sum(self._clean("pressure", times_s - 0.012 * tap * (1 - passed)) for tap in range(8)) / 8
+        middle = np.mean(self._heart.intended_mmhg(times_s), axis=0)
+        return np.asarray(middle + passed * (blunted - middle))
 
     def _make(self, start_s: float, end_s: float) -> None:
         body = self.scenario.patient

@@ -68,6 +68,8 @@ class Sensors(Table, frozen=True):
     ecg_hz: Rate = 250.0
     pressure: bool = True
     ecg: bool = True
+    cuff: bool = False  # a finger cuff beside the arterial pressure
+    cuff_delay_s: Annotated[float, Meta(ge=0, le=0.2)] = 0.032
     slow: tuple[Literal["bis", "angle", "stimulus"], ...] = ()
     ecg_inverted: bool = False
     ppg_kind: Literal["light", "volume"] = "light"
@@ -93,6 +95,7 @@ class Change(Table, frozen=True):
     pressure: Factor | None = None
     pulse_pressure: Factor | None = None
     heart_rate: Annotated[float, Meta(ge=0.3, le=2.5)] | None = None
+    cuff_pulse: Annotated[float, Meta(ge=0.05, le=1)] | None = None  # the share that the cuff passes
     bis: Annotated[float, Meta(ge=0, le=100)] | None = None
     angle: Annotated[float, Meta(ge=-90, le=90)] | None = None
     stimulus: Annotated[float, Meta(ge=0, le=1000)] | None = None

@@ -31,17 +31,17 @@ def drawn():
             )
 
         for step in loop.steps(263):
-            if step.now_s == 149:
+            if round(step.now_s, 2) == 149.01:
                 keep("refused")
-            if step.now_s == 230:
+            if round(step.now_s, 2) == 230.01:
                 for page in PAGES:
                     assert view.page == page
                     keep(page)
                     loop.controls.press("page")
-            if step.now_s == 260:
+            if round(step.now_s, 2) == 260.01:
                 keep("alarm")
                 loop.controls.press("silence")
-            if step.now_s == 262:
+            if round(step.now_s, 2) == 262.01:
                 view.prompt = ("Keep earlier rest?", "Mark: keep  Rest: new")
                 keep("prompt")
     return pictures

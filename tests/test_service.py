@@ -191,7 +191,7 @@ def test_after_a_restart_the_earlier_rest_is_offered(tmp_path, answer, ratio):
             recorder = start_recording(tmp_path, profile, loop)
             for step in loop.steps(45):
                 recorder.take(step)
-                if press and step.now_s == 25:
+                if press and round(step.now_s, 2) == 25.01:
                     assert (loop.view.reason, loop.view.alarms[0].rule.name) == ("Choose rest", "restarted")
                     loop.controls.press(press)
             recorder.close({"ended": ended})

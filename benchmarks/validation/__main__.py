@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from . import arithmetic, bedside, box, recorded, simulated
+from . import arithmetic, bedside, box, recorded, simulated, studies
 from .common import DATA, Row, print_table
 
 TABLES: dict[str, list[Callable[[], list[Row]]]] = {
@@ -21,6 +21,15 @@ TABLES: dict[str, list[Callable[[], list[Row]]]] = {
         bedside.lf_hf,
         bedside.responses,
         bedside.recorded_responses,
+    ],
+    "studies": [
+        studies.pain,
+        studies.tilt,
+        studies.tilt_model,
+        studies.blocks,
+        studies.cuff,
+        studies.body_roll,
+        studies.loop_areas,
     ],
     "box": [box.profiles, box.hardware_faults, box.kills],
 }

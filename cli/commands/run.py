@@ -8,6 +8,7 @@ import click
 import msgspec
 
 from ...device.loop import Loop
+from ...device.protocols.guide import CUES, Guide, pain_cues
 from ...hal.watchdog import SystemdWatchdog
 from ...records.errors import InputError
 from ...records.recording import ReadOptions, Recording
@@ -15,11 +16,21 @@ from ...records.staging import make_folder
 from ...records.store.folder import enforce_limit
 from ...records.store.writer import Recorder
 from ...sim.parts import PictureDisplay, SimBuzzer
+from ...study.analysis import Analysis
 from ..box import Setting, assemble, scenario_for
 from ..console import say
-from ..options import PATH, Between, arithmetic_option, profile_options, settings_from
+from ..options import (
+    PATH,
+    PROTOCOL_NAMES,
+    Between,
+    arithmetic_option,
+    profile_options,
+    settings_from,
+    study_options,
+)
 from ..profile import Profile, load_profile
 from ..session import TYPED_HELP, cuff_marks, listen_to_keyboard, start_recording, stopped_by_signals
+from ..studies import conclude, evaluator
 from ..terminal import TerminalStatus
 
 _TIDY_EVERY_S = 600
@@ -41,6 +52,17 @@ _TIDY_EVERY_S = 600
 )
 @click.option("--view-port", type=click.IntRange(0, 65535), default=8765, show_default=True, metavar="N")
 @click.option("--view-token", envvar="VASOTONE_TOKEN", help="Or set VASOTONE_TOKEN.")
+@click.option("--protocol", type=click.Choice(PROTOCOL_NAMES), help="Guide a study, then evaluate it.")
+@click.option(
+    "--schedule", type=click.Choice(["valley", "hill"]), default="valley", show_default=True, help="pain"
+)
+@click.option("--step-ma", type=Between(0.1, 50), default=1.5, show_default=True, help="pain")
+@click.option("--top-ma", type=Between(0.1, 50), default=9.0, show_default=True, help="pain")
+@click.option("--step-s", type=Between(15, 300), default=30.0, show_default=True, help="pain")
+@study_options
+@click.option(
+    "--pain-calibration", type=PATH, metavar="FILE", help="This person's, to show an estimated rating."
+)
 @arithmetic_option
 def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
     """Run the monitor, and record it."""
@@ -48,7 +70,13 @@ def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
     replay = Recording([given["replay"]], ReadOptions()) if given["replay"] else None
     usual = (replay and replay.reader.settings) or profile.analysis
     profile = msgspec.structs.replace(profile, analysis=settings_from(given, usual))
-    setting = Setting(scenario_for(profile, given["scenario"], given["sim"]), replay, speed)
+    if given["pain_calibration"]:
+        profile = msgspec.structs.replace(profile, pain_calibration=str(given["pain_calibration"]))
+    study = given["protocol"]
+    # A simulated patient goes through the study's own scenario, whose marks stand in for the operator.
+    scenario = given["scenario"] or (study if given["sim"] or profile.patient else None)
+    setting = Setting(scenario_for(profile, scenario, given["sim"]), replay, speed)
+    evaluate = evaluator(study, given) if study else None
     reading = cuff_marks(given["cuff"]) if given["cuff"] else []
     if reading is None:
         raise InputError(
@@ -61,6 +89,8 @@ def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
         opened.enter_context(stopped_by_signals(loop, ending))
         loop.parts.watchdog = watchdog = SystemdWatchdog()
         loop.controls.mark_all(reading)
+        if study:
+            loop.controls.guide = _guide(study, loop, given)
         if given["view"]:
             from ..page.server import LivePage
 
@@ -87,6 +117,16 @@ def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
                 ending | {"lost_samples": health.lost_samples, "measured_hz": dict(health.measured_hz)}
             )
     _conclude(loop, recorder)
+    if evaluate:
+        recording = Recording([recorder.path], ReadOptions(cuff="" if study == "cuff" else None))
+        conclude(study, evaluate, Analysis(recording, profile.analysis), recorder.path.with_suffix(""))
+
+
+def _guide(study: str, loop: Loop, given: dict[str, Any]) -> Guide:
+    if study == "cuff" and "cuff" not in loop.view.channels:
+        raise InputError("This protocol needs a `cuff` channel beside `pressure`. Add one to the profile.")
+    schedule = given["schedule"], given["step_ma"], given["top_ma"], given["step_s"]
+    return Guide(pain_cues(*schedule) if study == "pain" else CUES[study], loop.view)
 
 
 def _monitor(loop: Loop, recorder: Recorder, profile: Profile, seconds: float) -> None:

@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 
 import click
+import tomlkit
 
 from ...records.errors import InputError
 from ...records.staging import staged
-from ...records.text import read_small_text
+from ...records.text import read_small_text, read_start
 from ..console import say
 from ..options import PATH
-from ..profile import load_profile, profile_path
+from ..profile import FILE_KEYS, load_profile, profile_path
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _HIDDEN = ("/home", "/root", "/tmp", "/run/user")
@@ -29,20 +30,26 @@ def service() -> None:
 @click.option("--root", type=PATH, metavar="DIR", help="Only write the files, under this folder.")
 def install(profile: str, options: str, root: Path | None) -> None:
     """Install the service, and start it now and at each boot."""
-    load_profile(profile)
+    loaded = load_profile(profile)
     if root is None:
         _check_system()
     settings = read_small_text(profile_path(profile), 1 << 20)
+    document = tomlkit.parse(settings)
     folder = (root or Path("/")) / "etc"
-    for path, text in (
-        (folder / "vasotone" / "profile.toml", settings),
-        (folder / "systemd" / "system" / "vasotone.service", _unit(options)),
-    ):
+    # The service cannot read home folders, so the files that the profile names go with it.
+    named = {key: Path(name) for key in FILE_KEYS if (name := getattr(loaded, key))}
+    document.update({key: key + path.suffix for key, path in named.items()})
+    files = {
+        folder / "vasotone" / (key + path.suffix): read_start(path, 8 << 20) for key, path in named.items()
+    }
+    files[folder / "vasotone" / "profile.toml"] = tomlkit.dumps(document).encode()
+    files[folder / "systemd" / "system" / "vasotone.service"] = _unit(options).encode()
+    for path, content in files.items():
         with staged(path.parent) as scratch:
-            if path.exists() and path.read_text(errors="replace") != text:
+            if path.exists() and path.read_bytes() != content:
                 (scratch / f"{path.name}.old").write_bytes(path.read_bytes())
                 say(f"The earlier {path.name} is kept as {path}.old")
-            (scratch / path.name).write_text(text, encoding="utf-8")
+            (scratch / path.name).write_bytes(content)
             (scratch / path.name).chmod(0o644)
         say(f"Wrote {path}")
     if root is None:

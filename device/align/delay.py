@@ -7,6 +7,7 @@ pressure pulse. The right pairing is the one whose delay is steadiest and whose 
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import takewhile
 from statistics import median
 
 import numpy as np
@@ -31,6 +32,7 @@ class DelayTracker:
 
     def reset(self) -> None:
         self.delay_s: float | None = None
+        self.latest_s = 0.0  # of the last pulse that came on time
         self.ambiguous = True
         self._waiting: deque[Upstroke] = deque(maxlen=_HISTORY)
         # A row for each pressure pulse: its log size, then the lag and the log size of each PPG pulse near it.
@@ -41,8 +43,13 @@ class DelayTracker:
 
     def follow(self, pulse: Upstroke, ppg_pulses: Iterable[Upstroke], known_s: float) -> bool:
         """Take in a sound pressure pulse; say whether a PPG pulse came when it was due."""
-        seen = [other for other in ppg_pulses if other.time_s < known_s]
         self._waiting.append(pulse)
+        earliest_s = self._waiting[0].time_s + self.range_s[0] - _SAME_S
+        seen = [
+            other
+            for other in takewhile(lambda other: other.time_s < known_s, ppg_pulses)
+            if other.time_s > earliest_s
+        ]
         while self._waiting and self._waiting[0].time_s + self.range_s[1] + _SAME_S < known_s:
             self._add_row(self._waiting.popleft(), seen)
         if self._until_search <= 0 and len(self._rows) >= _LEAST_PAIRS:
@@ -56,7 +63,7 @@ class DelayTracker:
             return False
         self._misses = 0
         self._recent_s.append(self.delay_s + miss_s)
-        self.delay_s = median(self._recent_s)
+        self.latest_s, self.delay_s = self._recent_s[-1], median(self._recent_s)
         return True
 
     def _add_row(self, pulse: Upstroke, seen: list[Upstroke]) -> None:

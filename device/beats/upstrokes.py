@@ -9,7 +9,6 @@ from ..conditioning.trace import RATE_HZ, Trace
 from .peaks import dominant_peaks
 
 _REACH = 12
-_OFFSETS = np.arange(-_REACH, _REACH + 1)
 _REFRACTORY_S = 0.24
 _MEMORY_S = 2.5
 _THRESHOLD = 0.3
@@ -27,7 +26,8 @@ class UpstrokeDetector:
     # An upstroke may be timed this far before the peak of slope that reveals it.
     _SPREAD_S = _REACH / RATE_HZ
 
-    def __init__(self, slope: Trace, least_slope: float = 0.0) -> None:
+    def __init__(self, slope: Trace, least_slope: float = 0.0, ahead: int = _REACH) -> None:
+        self._ahead, self._offsets = ahead, np.arange(-_REACH, ahead + 1)
         self.found: deque[Upstroke] = deque()
         self._slope = slope
         self._least_slope = least_slope
@@ -43,16 +43,18 @@ class UpstrokeDetector:
         return self._searched / RATE_HZ - self._SPREAD_S
 
     def update(self) -> None:
-        end = self._slope.end - _REACH
+        end = self._slope.end - self._ahead
         if end <= self._searched:
             return
         first, self._searched = self._searched - _REACH, end
-        places, around = dominant_peaks(self._slope.span(first, end + _REACH), _REACH, self._least_slope)
+        places, around = dominant_peaks(
+            self._slope.span(first, end + self._ahead), _REACH, self._least_slope, self._ahead
+        )
         if not len(places):
             return
         peaks = around[:, _REACH]
         steep = np.maximum(around - peaks[:, None] / 2, 0)
-        times_s = (first + places + (steep * _OFFSETS).sum(axis=1) / steep.sum(axis=1)) / RATE_HZ
+        times_s = (first + places + (steep * self._offsets).sum(axis=1) / steep.sum(axis=1)) / RATE_HZ
         rising = np.maximum(around, 0) / RATE_HZ
         rises = rising.sum(axis=1)
         feet_s = times_s - rises / 2 / peaks

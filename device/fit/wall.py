@@ -1,9 +1,13 @@
 """What the float and the integer fit have in common."""
 
+import math
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ...hal.ports import Floats
 from ..conditioning.filters import low_pass
+from ..conditioning.trace import RATE_HZ
 from ..events import BeatWaves
 
 HIGH_PASS_HZ = 0.3
@@ -23,6 +27,20 @@ class Kernels(NamedTuple):
 
 
 STANDARD_KERNELS = Kernels(low_pass(LOW_PASS_HZ, TAPS), low_pass(LOW_PASS_HZ, TAPS))
+
+
+def sakane_kernels() -> Kernels:
+    """A second-order Butterworth at 6 Hz, as its first 33 taps, and an eighth-order FIR at 15 Hz."""
+    warped = math.tan(math.pi * 6 / RATE_HZ)
+    scale = 1 + math.sqrt(2) * warped + warped**2
+    response = [0.0, 0.0]
+    for drive in [1, 2, 1] + [0] * 30:
+        feedback = 2 * (warped**2 - 1) * response[-1] + (scale - 2 * math.sqrt(2) * warped) * response[-2]
+        response.append((drive * warped**2 - feedback) / scale)
+    # Both delay by about four samples; four more put them where the standard filter's centre is.
+    return Kernels(
+        np.r_[np.zeros(2), response] / sum(response), np.r_[np.zeros(4), low_pass(15, 9), np.zeros(24)]
+    )
 
 
 class Window(NamedTuple):

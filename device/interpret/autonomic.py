@@ -31,14 +31,14 @@ def _wavelets() -> Any:
     return waves - windows * waves.sum(axis=1, keepdims=True) / windows.sum(axis=1, keepdims=True)
 
 
-_WAVELETS = _wavelets()
+_WAVELETS = _wavelets().astype(np.float32)
 
 
 class Autonomic:
     """Each interval enters at its own time, since interpolating between beats would damp HF."""
 
     def __init__(self) -> None:
-        self._rows: deque[tuple[float, float, float]] = deque()  # time, interval, and 1 if it was filled in
+        self._rows = np.empty((0, 3))  # time, interval, and 1 if it was filled in
         self._normal: deque[tuple[float, float]] = deque(maxlen=4)
         self._intervals_s: deque[float] = deque(maxlen=9)
         self._odd_s: deque[float] = deque(maxlen=200)
@@ -57,7 +57,7 @@ class Autonomic:
         self._normal.append((beat.time_s, beat.interval_s))
         if len(self._normal) == 4:
             self._fill_hole()
-            self._rows.append((*self._normal[2], 0.0))
+            self._rows = np.concatenate((self._rows, ((*self._normal[2], 0.0),)))
 
     def _fill_hole(self) -> None:
         """Predict the intervals that were left out from those on both sides, by the recent autocorrelation."""
@@ -65,7 +65,7 @@ class Autonomic:
         count = round((end_s - start_s) / interval_s) - 1
         if count < 1 or end_s - start_s > _LONGEST_HOLE_S + interval_s:
             return
-        recent_s = np.array([*(row[1] for row in list(self._rows)[-48:]), interval_s, next_s])
+        recent_s = np.r_[self._rows[-48:, 1], interval_s, next_s]
         mean_s, before = recent_s.mean(), min(len(recent_s) - 2, 6)
         swings_s = recent_s - mean_s
         covariance = np.r_[
@@ -84,23 +84,22 @@ class Autonomic:
         if abs(spare_s := hole_s - guesses_s.sum()) < 0.15 * interval_s:
             guesses_s += spare_s / count
         times_s = start_s + hole_s * guesses_s.cumsum() / guesses_s.sum()
-        self._rows.extend(zip(times_s.tolist(), guesses_s.tolist(), [1.0] * count, strict=True))
+        self._rows = np.concatenate((self._rows, np.c_[times_s, guesses_s, np.ones(count)]))
 
     def indices(self, now_s: float) -> dict[str, Any]:
         """The fields of a Trend; they describe the time LAG_S before now."""
         start_s, end_s = now_s - LAG_S - _REACH_S, now_s - LAG_S + _REACH_S
-        while self._rows and self._rows[0][0] <= start_s:
-            self._rows.popleft()
+        first, last = self._rows[:, 0].searchsorted((start_s, end_s)).tolist()
+        rows, self._rows = self._rows[first:last], self._rows[first:]
         while self._odd_s and self._odd_s[0] <= start_s:
             self._odd_s.popleft()
         if start_s < 0:
             return {"hrv_status": "starting"}
         if len(self._odd_s) > _MOST_FILLED * max(len(self._rows), 30):
             return {"hrv_status": "irregular_rhythm"}
-        rows = [row for row in self._rows if row[0] < end_s]
-        if len(rows) < 25 or max(rows[0][0] - start_s, end_s - rows[-1][0]) > _LONGEST_HOLE_S:
+        if len(rows) < 25 or max(rows[0, 0] - start_s, end_s - rows[-1, 0]) > _LONGEST_HOLE_S:
             return {"hrv_status": "gaps"}
-        times_s, intervals_s, filled = map(np.array, zip(*rows, strict=True))
+        times_s, intervals_s, filled = rows.T
         steps_s = times_s[1:] - times_s[:-1]
         mean_s = float(intervals_s.sum()) / len(rows)
         if steps_s.max() > 1.6 * mean_s or filled.sum() > _MOST_FILLED * len(rows):
@@ -117,7 +116,7 @@ class Autonomic:
         cells, areas = places.astype(int), 1000 * swings_s * intervals_s
         later, size = areas * (places - cells), _WAVELETS.shape[1]
         grid = np.bincount(cells, areas - later, size) + np.bincount(cells + 1, later, size)
-        powers = ((_WAVELETS @ grid) ** 2).reshape(2, -1).sum(axis=0)
+        powers = ((_WAVELETS @ grid.astype(np.float32)) ** 2).reshape(2, -1).sum(axis=0)
         # Beats cannot carry a wave faster than half their own rate.
         lf = float(powers[:_LOW_BANDS].sum())
         hf = float(powers[_LOW_BANDS : int((0.5 / mean_s - 0.04) / _STEP_HZ)].sum())

@@ -9,12 +9,11 @@ import numpy as np
 from msgspec import Meta
 
 from ..buses import Buses, gpio
-from ..ports import Block, Clock
+from ..ports import STEP_S, Block, Clock
 from .base import Claim, Driver, Pin, Scaling, SourceSettings, spi_claims
 
 _STUCK_S = 1.5
-_BATCH_S = 0.04
-_LEAD_OFF_CHECKS = 10  # how many of the last looks at the pins count
+_LEAD_OFF_CHECKS = 6  # how many of the last looks at the pins count
 _SETTLE_S = 1.0  # the amplifier saturates around a lead coming off
 
 
@@ -35,6 +34,7 @@ class AdcSettings(SourceSettings, frozen=True, kw_only=True):
     pressure: Input | None = None
     ppg: Input | None = None
     ecg: EcgInput | None = None
+    cuff: Input | None = None
     angle: Input | None = None
     stimulus: Input | None = None
 
@@ -63,8 +63,9 @@ class Adc(Driver):
         self._adc, self._volts_per_code = settings, volts_per_code
         self._scans: list[list[float]] = []
         self._lead_off_pins: list[Any] = []
-        self._lead_off_bits = 0
+        self._lead_off_bits = self._step = 0
         self._blank_until_s = self._changed_s = -math.inf
+        self._always_off = False
         self._last_codes: list[float] = []
 
     @abstractmethod
@@ -83,12 +84,16 @@ class Adc(Driver):
 
     def poll(self) -> None:
         self._scans.append(self.scan())
+        if len(self._scans) <= 3:  # looks at several phases of the mains
+            off = any(pin.value for pin in self._lead_off_pins)
+            self._always_off = off and (self._always_off or len(self._scans) == 1)
 
     def missed(self, polls: int) -> None:
         self.lost_samples += polls * len(self.numbers)
 
     def take(self) -> list[Block]:
-        if len(self._scans) * self.period_s >= _BATCH_S:
+        if self._scans and (step := int(self._scans[-1][0] / STEP_S)) != self._step:
+            self._step = step
             scans, self._scans = np.array(self._scans), []
             now_s = float(scans[-1, 0])
             if self._is_alive(scans[:, 1::2], now_s):
@@ -112,9 +117,7 @@ class Adc(Driver):
     def _lead_is_off(self, now_s: float) -> bool:
         """The pins can chatter at the mains frequency with the leads on, so only a steady high counts."""
         every = (1 << _LEAD_OFF_CHECKS) - 1
-        self._lead_off_bits = (
-            self._lead_off_bits << 1 | any(pin.value for pin in self._lead_off_pins)
-        ) & every
+        self._lead_off_bits = (self._lead_off_bits << 1 | self._always_off) & every
         if self._lead_off_bits == every:
             self._blank_until_s = now_s + _SETTLE_S
         self.faults.pop("lead_off", None)

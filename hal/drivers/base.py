@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..buses import Buses
 from ..ports import Block, Clock
 
-CHANNELS = ("pressure", "ppg", "ecg", "angle", "stimulus", "bis")
+CHANNELS = ("pressure", "ppg", "ecg", "cuff", "angle", "stimulus", "bis")
 Pin = Annotated[int, Meta(ge=0, le=27)]
 _SPI_PINS = {0: ((9, 10, 11), (8, 7)), 1: ((19, 20, 21), (18, 17))}
 

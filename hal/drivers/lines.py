@@ -13,7 +13,9 @@ from .base import CHANNELS, Scaling
 from .serial_base import SerialDriver, SerialSettings
 
 TIME_UNITS_S = {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6}
-Column = Literal["time_s", "time_ms", "time_us", "ecg", "pressure", "ppg", "angle", "stimulus", "bis", "skip"]
+Column = Literal[
+    "time_s", "time_ms", "time_us", "ecg", "pressure", "ppg", "cuff", "angle", "stimulus", "bis", "skip"
+]
 _LONGEST_STEP_S = 0.5
 
 
@@ -23,6 +25,7 @@ class LinesSettings(SerialSettings, frozen=True, kw_only=True, tag="lines"):
     pressure: Scaling = Scaling()
     ppg: Scaling = Scaling()
     ecg: Scaling = Scaling()
+    cuff: Scaling = Scaling()
     angle: Scaling = Scaling()
     stimulus: Scaling = Scaling()
     bis: Scaling = Scaling()

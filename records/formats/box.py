@@ -15,7 +15,7 @@ from ..reader import PIECE_S, Channel, Piece, Reader
 from ..store.schema import connect, read_meta, unpack
 from ..toml_files import checked
 
-_UNITS = {"pressure": "mmHg", "ecg": "mV", "angle": "deg"}
+_UNITS = {"pressure": "mmHg", "cuff": "mmHg", "ecg": "mV", "angle": "deg"}
 _DAMAGE = (sqlite3.Error, zlib.error, ValueError, KeyError, TypeError, AttributeError)
 
 

@@ -112,10 +112,10 @@ class TableReader(Reader):
         rows_read, skip = 0, self._layout.first_row
         last_marks = dict.fromkeys(self._mark_columns, "")
         for chunk, self.progress in line_chunks(self.path):  # noqa: B020
-            lines, skip = self._rows(chunk[skip:]), 0
-            if not lines:
-                continue
-            table = parser.parse(lines)
+            lines, skip = chunk[skip:], 0
+            if (table := parser.parse_clean(lines)) is None:
+                lines = self._rows(lines)
+                table = parser.parse(lines)
             if timed:
                 times_s = timeline.seconds(table[:, -1])
             else:

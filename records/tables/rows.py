@@ -45,16 +45,17 @@ class RowParser:
 
     def parse(self, lines: list[str]) -> Floats:
         """A row for each line; no line may be blank."""
-        if (table := self._parse_clean(lines)) is not None:
+        if (table := self.parse_clean(lines)) is not None:
             return table
-        if len(lines) > 256 and self._clock_column is None and self._parse_clean(lines[-8:-4]) is not None:
+        if len(lines) > 256 and self._clock_column is None and self.parse_clean(lines[-8:-4]) is not None:
             half = len(lines) // 2
             return np.concatenate((self.parse(lines[:half]), self.parse(lines[half:])))
         return np.array([self._parse_line(line) for line in lines]).reshape(len(lines), len(self._columns))
 
-    def _parse_clean(self, lines: list[str]) -> Floats | None:
+    def parse_clean(self, lines: list[str]) -> Floats | None:
+        """The fast way, which gives None unless every line is a full row of plain numbers."""
         separator, text = self._layout.separator, "\n".join(lines)
-        if self._clock_column is not None or not lines:
+        if self._clock_column is not None or not lines or not lines[0].strip():
             return None
         if separator != " ":
             count = lines[0].count(separator)

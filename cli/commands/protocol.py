@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..options import PATH, PROTOCOL_NAMES, analysis_options, open_analysis, study_options
+from ..studies import conclude, evaluator
+
+
+@click.command()
+@click.argument("name", type=click.Choice(PROTOCOL_NAMES))
+@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--events",
+    type=PATH,
+    metavar="FILE",
+    help="A CSV file with time_s,event,value, unless the recording has marks.",
+)
+@click.option("--out", required=True, type=PATH, metavar="DIR", help="The folder for the results.")
+@click.option("--no-report", is_flag=True, help="Leave out report.html.")
+@click.option(
+    "--cuff", "cuff_channel", metavar="NAME", help="cuff: the finger cuff's channel; --bp is the line."
+)
+@study_options
+@analysis_options
+def protocol(name: str, files: tuple[Path, ...], out: Path, no_report: bool, **given: Any) -> None:
+    """Evaluate one of the papers' studies from a recording."""
+    evaluate = evaluator(name, given)
+    if name == "cuff":
+        given["cuff_channel"] = given["cuff_channel"] or ""
+    conclude(name, evaluate, open_analysis(files, given), out, not no_report)

@@ -1,0 +1,1 @@
+"""Leading the operator through a study, live."""

@@ -1,0 +1,1 @@
+"""The studies of the papers, evaluated from beats and marks."""
