@@ -44,6 +44,8 @@ def scenario_for(profile: Profile, name: str | None, emulate: bool) -> Scenario 
     """The scenario, where simulation was asked for."""
     if name and not (emulate or profile.patient):
         raise InputError("--scenario needs --sim or the profile sim; real parts read a real patient.")
+    if emulate and any(source.driver == "lsl" for source in profile.drivers):
+        raise InputError("--sim has no emulator for an LSL source. Start a real outlet, and leave out --sim.")
     if profile.patient:
         return load_scenario(name or profile.patient.scenario)
     return load_scenario(name or "ward") if emulate else None

@@ -11,6 +11,9 @@ from ..records.errors import InputError
 _COMMANDS = (
     "demo",
     "analyze",
+    "inspect",
+    "cohort",
+    "export",
     "protocol",
     "run",
     "doctor",

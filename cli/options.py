@@ -51,6 +51,12 @@ def reading_options(command: Command) -> Command:
         click.option("--ecg", metavar="NAME", help="The ECG channel."),
         click.option("--rate", type=Between(50, 2000), metavar="HZ", help="The sample rate of a table."),
         click.option(
+            "--offset",
+            type=Between(-3e6, 3e6),
+            metavar="SECONDS",
+            help="How long after the first file the others start.",
+        ),
+        click.option(
             "--bp-unit", metavar="UNIT", help="mmHg, kPa, V (100 mmHg a volt), or mmHg in one unit."
         ),
     )(command)
@@ -104,7 +110,13 @@ def profile_options(command: Command) -> Command:
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(
-        given["bp"], given["ppg"], given["ecg"], given["rate"], given["bp_unit"], given.get("cuff_channel")
+        given["bp"],
+        given["ppg"],
+        given["ecg"],
+        given["rate"],
+        given["bp_unit"],
+        given.get("cuff_channel"),
+        given["offset"],
     )
 
 

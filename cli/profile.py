@@ -17,6 +17,7 @@ from ..hal.drivers.buzzer import BuzzerSettings
 from ..hal.drivers.displays import Ili9341Settings, Ssd1306Settings, St7789Settings
 from ..hal.drivers.dri import DriSettings
 from ..hal.drivers.lines import LinesSettings
+from ..hal.drivers.lsl import LslSettings
 from ..hal.drivers.max30102 import Max30102Settings
 from ..hal.drivers.mcp3x08 import Mcp3008Settings, Mcp3208Settings
 from ..hal.drivers.nano_core import NanoCoreSettings
@@ -47,6 +48,7 @@ AnySource = (
     | LinesSettings
     | NanoCoreSettings
     | DriSettings
+    | LslSettings
     | PatientSettings
 )
 

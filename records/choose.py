@@ -20,11 +20,11 @@ _PATTERNS = {
     "ppg": (
         r"\b(ppg|pleth|bvp)\b.*\b(finger|thumb|ir)\b|\b(finger|thumb|ir) (ppg|pleth|bvp)\b",
         r"\b(ppg|pleth|pletysmo\w*|(photo)?plethysmo\w*|bvp|spo 2 wave|pulse wave|pls)\b",
-        r"^(ir|infrared|fspo 2|pulse)\b",
-        r"^(red|green)\b",
+        r"^(ir|infrared|fspo 2)\b",
+        r"^(red|green|pulse)\b",
     ),
     "ecg": (
-        r"^((ecg|ekg|lead|nom ecg elec potl) )*(ii|mlii)\b",
+        r"^((ecg|ekg|lead|elec|potl|nom) )*(ii|mlii)\b",
         r"\b(ecg|ekg|electrocardiogram)\b",
         r"^(lead )?(i|iii|mliii|avf|avl|avr|mcl( \d)?|v( \d)?)( mv)?$",
     ),
@@ -83,9 +83,13 @@ def _wrong_rate(channel: Channel) -> str:
 def find_named(name: str, channels: Sequence[Channel], flag: str) -> int:
     """A channel by its name in any letter case, with or without its unit, or by its number."""
     wanted = re.sub(r"[\s\[\]()]", "", name).lower()
-    for number, channel in enumerate(channels):
+    for number, channel in sorted(enumerate(channels), key=lambda pair: pair[1].name.lower() != name.lower()):
         own = re.sub(r"[\s\[\]()]", "", channel.name).lower()
-        if wanted in (own, own + channel.unit.lower(), own.rsplit("/")[-1]) and channel.rate_hz:
+        if (
+            wanted
+            in (own, own + channel.unit.lower(), own.rsplit("/")[-1], channel.name.lower().rpartition(" ")[2])
+            and channel.rate_hz
+        ):
             return number
     if wanted.isdecimal() and 0 < int(wanted) <= len(channels):
         return int(wanted) - 1
@@ -134,6 +138,10 @@ def choose_channels(
             doubt = f"'{rivals[0]}' would do as well" if rivals else "its name leaves doubt"
             notes.append(f"'{name}' was taken as the {role}, though {doubt}. Choose with {FLAGS[role]}.")
     if not chosen.keys() & FLAGS.keys():
+        if 0 < max((channel.rate_hz for channel in channels), default=0) < _RATE_RANGE_HZ[0] and not notes:
+            notes.append(
+                "The file holds beat values or trends, not a waveform. Export the waveform, at 50 Hz or more."
+            )
         raise InputError(
             notes[0]
             if notes

@@ -35,6 +35,8 @@ class Reader(ABC):
         self.channels: list[Channel] = []
         self.notes: list[str] = []  # what the user should know about how the file was read
         self.progress = 0.0
+        self.origin_s = 0.0  # the first sample's time as the file writes it
+        self.device = ""  # files with the same one share a clock
 
     @abstractmethod
     def read(self, wanted: Mapping[str, int]) -> Iterator[Piece]:
@@ -60,6 +62,6 @@ class Reader(ABC):
 
 def needs_extra(path: Path, package: str, extra: str = "files") -> InputError:
     return InputError(
-        f"Reading {path.name} needs the package {package}. Install vasotone with its extra '{extra}': "
+        f"{path.name} needs the package {package}. Install vasotone with its extra '{extra}': "
         f"in the checkout, pip install '.[{extra}]'."
     )

@@ -1,22 +1,28 @@
 """A recording, opened with its channels chosen and ready for the signal core."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..hal.ports import Block
+from ..hal.ports import Block, Mark
 from .choose import choose_channels
+from .clock_offset import ClockMap
 from .errors import InputError
 from .formats.detect import open_reader
+from .joining import Part, clock_maps
+from .merging import merged
 from .pressure_units import mmhg_per_unit
 from .reader import Piece, Reader
+
+_UNIT_SAMPLE_S = 50.0
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file; None leaves a choice to the reader."""
+    """What the user says about the files; None leaves a choice to the reader."""
 
     bp: str | None = None
     ppg: str | None = None
@@ -24,42 +30,99 @@ class ReadOptions:
     rate_hz: float | None = None
     bp_unit: str | None = None
     cuff: str | None = None  # a second pressure is read only when asked for; "" finds it by name
+    offset_s: float | None = None  # how long after the first file the others start
 
 
 class Recording:
-    def __init__(self, paths: Sequence[Path], options: ReadOptions) -> None:
-        if len(paths) != 1:
-            raise InputError("Give one file.")
-        self.name = ", ".join(path.name for path in paths)
-        self.reader: Reader = open_reader(paths[0], options.rate_hz)
+    def __init__(self, files: Sequence[Path | Reader], options: ReadOptions) -> None:
+        self._notes: list[str] = []
+        readers = self._open(files, options.rate_hz)
+        self.name = ", ".join(reader.path.name for reader in readers)
+        places = [(reader, number) for reader in readers for number in range(len(reader.channels))]
         names = {"pressure": options.bp, "ppg": options.ppg, "ecg": options.ecg}
         if options.cuff is not None:
             names["cuff"] = options.cuff or None
-        self._numbers, self._notes = choose_channels(self.reader.channels, names)
-        self.channels = {role: self.reader.channels[number] for role, number in self._numbers.items()}
-        self._mmhg_per_unit: dict[str, float] = {}
-        for role in self.channels.keys() & {"pressure", "cuff"}:
-            start = next(self.reader.read({role: self._numbers[role]}), [])
-            sample = np.concatenate(
-                [np.empty(0), *(item.values for item in start if isinstance(item, Block))]
-            )
-            self._mmhg_per_unit[role], notes = mmhg_per_unit(self.channels[role], options.bp_unit, sample)
-            self._notes += notes
+        chosen, notes = choose_channels([reader.channels[number] for reader, number in places], names)
+        self._notes += notes
+        self.places = {role: places[index] for role, index in chosen.items()}
+        self.channels = {role: reader.channels[number] for role, (reader, number) in self.places.items()}
+        parts = [
+            (reader, {role: at for role, (own, at) in self.places.items() if own is reader})
+            for reader in readers
+        ]
+        self._parts: list[Part] = [part for part in parts if part[1]]
+        self.reader = self._parts[0][0]
+        for reader in (reader for reader, roles in parts if not roles):
+            if any(reader.channels == used.channels for used, _ in self._parts):
+                raise InputError(
+                    f"{reader.path.name} repeats another file's channels. For many recordings, use `vasotone cohort`."
+                )
+            self._notes.append(f"Nothing was used from {reader.path.name}.")
+        self._mmhg_per_unit: dict[str, float] = {
+            role: self._find_unit(role, options.bp_unit) for role in ("pressure", "cuff") if role in chosen
+        }
+        self._maps, notes = clock_maps(
+            self._parts, options.offset_s, self._mmhg_per_unit.get("pressure", 1.0)
+        )
+        self._notes += notes
+
+    def _open(self, files: Sequence[Path | Reader], rate_hz: float | None) -> list[Reader]:
+        """Of many files, such as a device's whole export, some hold no waveform; two must be readable."""
+        readers, errors = [], []
+        for file in dict.fromkeys(files):
+            try:
+                readers.append(file if isinstance(file, Reader) else open_reader(file, rate_hz))
+            except InputError as error:
+                if not (isinstance(file, Path) and os.path.isfile(file)):
+                    raise
+                errors.append(error)
+        if errors and len(readers) < 2:
+            raise errors[0]
+        self._notes += [f"Left out: {error}" for error in errors]
+        return readers
+
+    def _find_unit(self, role: str, given: str | None) -> float:
+        reader, number = self.places[role]
+        values, channel = [np.empty(0)], self.channels[role]
+        for piece in reader.read({role: number}):
+            values += [item.values for item in piece if isinstance(item, Block)]
+            if sum(map(len, values)) > _UNIT_SAMPLE_S * channel.rate_hz:
+                break
+        factor, notes = mmhg_per_unit(channel, given, np.concatenate(values))
+        self._notes += notes
+        return factor
 
     @property
     def rates_hz(self) -> dict[str, float]:
         return {role: channel.rate_hz for role, channel in self.channels.items()}
 
     @property
+    def starts_s(self) -> dict[str, float]:
+        """Where each file starts on the recording's clock."""
+        return {
+            reader.path.name: round(one.offset_s, 3)
+            for (reader, _), one in zip(self._parts, self._maps, strict=True)
+        }
+
+    @property
     def notes(self) -> list[str]:
         """Complete once the pieces have been read."""
-        return self._notes + self.reader.notes
+        return self._notes + [note for reader, _ in self._parts for note in reader.notes]
 
     def pieces(self) -> Iterator[Piece]:
-        for piece in self.reader.read(self._numbers):
+        streams = [self._placed(part, clock) for part, clock in zip(self._parts, self._maps, strict=True)]
+        return streams[0] if len(streams) == 1 else merged(streams)
+
+    def _placed(self, part: Part, clock: ClockMap) -> Iterator[Piece]:
+        start_s, speed = clock.offset_s, 1 + clock.drift
+        for piece in part[0].read(part[1]):
             yield [
-                Block(item.channel, item.times_s, item.values * self._mmhg_per_unit[item.channel])
-                if isinstance(item, Block) and item.channel in self._mmhg_per_unit
-                else item
+                Mark(start_s + speed * item.time_s, item.event, item.value)
+                if isinstance(item, Mark)
+                else Block(
+                    item.channel,
+                    start_s + speed * item.times_s,
+                    item.values * self._mmhg_per_unit.get(item.channel, 1),
+                )
                 for item in piece
             ]

@@ -90,7 +90,11 @@ class Analysis:
                 f"{late} events lie after the recording's end. Their times count from its first sample."
             )
         channels = {role: channel._asdict() for role, channel in self.recording.channels.items()}
-        return {"source": self.recording.name, "channels": channels} | self.tally.summary(self.core, notes)
+        return {
+            "source": self.recording.name,
+            "channels": channels,
+            "file_starts_s": self.recording.starts_s,
+        } | self.tally.summary(self.core, notes)
 
     def write(self, folder: Path, report: bool = True) -> dict[str, Any]:
         """Run, write the result files, and return the summary."""

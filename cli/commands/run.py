@@ -19,6 +19,7 @@ from ...sim.parts import PictureDisplay, SimBuzzer
 from ...study.analysis import Analysis
 from ..box import Setting, assemble, scenario_for
 from ..console import say
+from ..lsl_outlets import LslOutlets
 from ..options import (
     PATH,
     PROTOCOL_NAMES,
@@ -61,6 +62,9 @@ _TIDY_EVERY_S = 600
 @click.option("--step-s", type=Between(15, 300), default=30.0, show_default=True, help="pain")
 @study_options
 @click.option(
+    "--lsl", is_flag=False, flag_value="vasotone", metavar="[NAME]", help="Send beats and marks out over LSL."
+)
+@click.option(
     "--pain-calibration", type=PATH, metavar="FILE", help="This person's, to show an estimated rating."
 )
 @arithmetic_option
@@ -91,6 +95,8 @@ def run(out: Path, seconds: float | None, speed: float, **given: Any) -> None:
         loop.controls.mark_all(reading)
         if study:
             loop.controls.guide = _guide(study, loop, given)
+        if given["lsl"]:
+            loop.observers.append(LslOutlets(given["lsl"], loop.parts.clock).take)
         if given["view"]:
             from ..page.server import LivePage
 

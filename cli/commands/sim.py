@@ -6,6 +6,7 @@ import click
 import msgspec
 
 from ...records.errors import InputError
+from ...records.formats.detect import wfdb_header
 from ...records.recording import ReadOptions, Recording
 from ...records.staging import staged
 from ...sim.emulators.feed import RecordingFeed
@@ -34,7 +35,7 @@ def serve(
 ) -> None:
     """Play a scenario or a recording out of a serial port."""
     source: Scenario | RecordingFeed
-    if played.lower().endswith(".toml") or not (Path(played).is_file() or Path(played + ".hea").exists()):
+    if played.lower().endswith(".toml") or not (Path(played).is_file() or wfdb_header(Path(played))):
         source = load_scenario(played)
         if protocol == "dri":  # a monitor sends volume and has BIS
             sensors = msgspec.structs.replace(source.sensors, ppg_kind="volume", slow=("bis",))

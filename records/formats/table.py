@@ -51,6 +51,11 @@ class TableReader(Reader):
         self._time_column: int | None = None
         self._unit_s = 1.0
         self._rate_hz = self._find_rate(sample, time_column, rate_hz)
+        if self._time_column is not None:
+            written = sample[:, self._time_column]
+            self.origin_s = float(written[np.isfinite(written)][0]) * self._unit_s
+        if self.format == "VSCapture" or [name.lower() for name in layout.names[-2:]] == ["marker", "region"]:
+            self.device = f"{self.format} {path.parent}"  # the second is how a Finapres NOVA ends its titles
         self.channels = [
             Channel(
                 name,

@@ -26,7 +26,7 @@ class WfdbReader(Reader):
             import wfdb
         except ImportError:
             raise needs_extra(path, "wfdb") from None
-        self._wfdb = wfdb
+        self._wfdb, self._unsized = wfdb, False
         # An absolute path is never taken for the address of a remote record.
         self._record = str(path.absolute().with_suffix(""))
         if len(read_start(path, _LARGEST_HEADER + 1)) > _LARGEST_HEADER:
@@ -60,8 +60,6 @@ class WfdbReader(Reader):
             raise ValueError("it gives no length, and the samples are too many to read at once")
         self._unsized = True
         return int(size / width / per_frame)
-
-    _unsized = False
 
     def read(self, wanted: Mapping[str, int]) -> Iterator[Piece]:
         total_hz = sum(channel.rate_hz for channel in self.channels)
@@ -112,8 +110,16 @@ class WfdbReader(Reader):
                     continue
                 for sample, text in zip(notes.sample.tolist(), notes.aux_note, strict=True):
                     if text := text.strip("\0 "):
-                        marks.append(Mark.from_text(sample / (notes.fs or self._frame_hz), text))
+                        marks.append(Mark.from_text(sample / (notes.fs or self._frame_hz), _decoded(text)))
         return marks
+
+
+def _decoded(note: str) -> str:
+    """wfdb gives each byte as one character."""
+    try:
+        return note.encode("latin-1").decode()
+    except UnicodeError:
+        return note
 
 
 def _cause(error: Exception) -> str:

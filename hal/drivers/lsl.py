@@ -1,0 +1,99 @@
+"""A Lab Streaming Layer stream as a source."""
+
+import importlib
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from ..buses import Buses
+from ..ports import Clock
+from .base import CHANNELS, Claim, Driver, Scaling, SourceSettings
+
+Column = Literal["ecg", "pressure", "ppg", "cuff", "angle", "stimulus", "bis", "skip"]
+
+
+def import_lsl() -> Any:
+    try:
+        return importlib.import_module("pylsl")
+    except (ImportError, RuntimeError):  # the second is a missing liblsl
+        raise OSError("pylsl or its liblsl is missing: install vasotone with its extra 'lsl'") from None
+
+
+class LslSettings(SourceSettings, frozen=True, kw_only=True, tag="lsl"):
+    stream: Annotated[str, Meta(pattern="^[^']+$")]
+    columns: tuple[Column, ...]
+    rate_hz: Annotated[float, Meta(ge=50, le=2000)]
+    pressure: Scaling = Scaling()
+    ppg: Scaling = Scaling()
+    ecg: Scaling = Scaling()
+    cuff: Scaling = Scaling()
+    angle: Scaling = Scaling()
+    stimulus: Scaling = Scaling()
+    bis: Scaling = Scaling()
+
+    def __post_init__(self) -> None:
+        if any(self.columns.count(name) > 1 for name in CHANNELS):
+            raise ValueError(f"columns = {list(self.columns)} is not allowed; only 'skip' may stand twice")
+
+    @property
+    def channels(self) -> dict[str, Scaling]:
+        return {name: getattr(self, name) for name in CHANNELS if name in self.columns}
+
+    def rate_of(self, channel: str) -> float:
+        return self.rate_hz
+
+    def claims(self) -> Iterator[Claim]:
+        return iter(())
+
+    def build(self, buses: Buses, clock: Clock) -> "LslInlet":
+        return LslInlet(self, buses, clock)
+
+
+class LslInlet(Driver):
+    failure_alarm = "port_lost"
+
+    def __init__(self, settings: LslSettings, buses: Buses, clock: Clock) -> None:
+        super().__init__(settings, buses, clock)
+        self._settings = settings
+
+    def open(self) -> None:
+        settings = self._settings
+        self._lsl = lsl = import_lsl()
+        found = lsl.resolve_byprop("name", settings.stream, timeout=1.0)
+        if len({stream.uid() for stream in found}) != 1:
+            raise OSError(f"{len(found)} LSL streams are named '{settings.stream}': start exactly one")
+        if found[0].channel_count() != len(settings.columns) or found[0].channel_format() == lsl.cf_string:
+            raise OSError(
+                f"'{settings.stream}' has {found[0].channel_count()} channels: list each numeric one in columns"
+            )
+        # LSL brings the sender's stamps onto our clock, and evens out their jitter.
+        self._inlet = lsl.StreamInlet(
+            found[0], 30, recover=False, processing_flags=lsl.proc_clocksync | lsl.proc_dejitter
+        )
+        self.opened.callback(self._inlet.close_stream)
+        self._last_s: float | None = None
+        self._heard_s = self.clock.now_s()
+
+    def poll(self) -> None:
+        try:
+            samples, stamps_s = self._inlet.pull_chunk(0.0, 4096)
+        except (RuntimeError, TimeoutError):
+            raise OSError(f"the LSL stream '{self._settings.stream}' has gone") from None
+        now_s = self.clock.now_s()
+        if not stamps_s:
+            if now_s - self._heard_s > 2.5:
+                raise OSError(f"the LSL stream '{self._settings.stream}' is silent")
+            return
+        self._heard_s = now_s
+        times_s = np.array(stamps_s) + now_s - self._lsl.local_clock()
+        if not abs(times_s[-1] - now_s) < 30:
+            raise OSError(
+                f"'{self._settings.stream}' is not stamped with LSL's clock: let the outlet stamp it"
+            )
+        steps = np.diff(times_s, prepend=self._last_s or times_s[0]) * self._settings.rate_hz
+        self.lost_samples += int(np.round(steps[steps > 2.5] - 1).sum()) * len(self._settings.channels)
+        self._last_s = float(times_s[-1])
+        for name, values in zip(self._settings.columns, np.array(samples, float).T, strict=True):
+            self.emit(name, times_s, values)

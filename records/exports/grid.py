@@ -1,0 +1,69 @@
+"""A recording on even grids, as the other formats need it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...hal.ports import Block, Floats, Mark
+from ..errors import InputError
+from ..recording import Recording
+
+NAMES = {"pressure": ("ABP", "mmHg"), "ppg": ("PPG", "NU"), "ecg": ("ECG", "mV"), "cuff": ("Cuff", "mmHg")}
+NAMES |= {"bis": ("BIS", "NU"), "angle": ("Angle", "deg"), "stimulus": ("Stimulus", "NU")}
+_STRETCH_S = 60
+_SLOW_LASTS_S = 15.0
+
+
+class Survey:
+    """A first pass: the length, the marks, and each channel's range and whole rate."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.marks: list[Mark] = []
+        self.rates_hz = {role: max(round(rate_hz), 1) for role, rate_hz in recording.rates_hz.items()}
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.seconds = 0
+        for item in (item for piece in recording.pieces() for item in piece):
+            if isinstance(item, Mark):
+                self.marks.append(item)
+            elif len(values := item.values[np.abs(item.values) < 1e15]):
+                low, high = self.ranges.get(item.channel, (math.inf, -math.inf))
+                self.ranges[item.channel] = min(low, float(values.min())), max(high, float(values.max()))
+                self.seconds = max(self.seconds, math.ceil(item.times_s[-1]))
+        if not self.seconds:
+            raise InputError(f"{recording.name} holds no samples to export. Choose another recording.")
+        self.rates_hz = {role: rate_hz for role, rate_hz in self.rates_hz.items() if role in self.ranges}
+        self.marks.sort(key=lambda mark: mark.time_s)
+
+    def stretches(self, rates_hz: Mapping[str, int]) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """The start of each stretch, and for each channel a row of samples a second, NaN in gaps."""
+        pieces = self.recording.pieces()
+        held = dict.fromkeys(rates_hz, np.array([[-1e9], [math.nan]]))
+        read_s = -math.inf
+        for start_s in range(0, self.seconds, _STRETCH_S):
+            end_s = min(start_s + _STRETCH_S, self.seconds)
+            while read_s < end_s + 2 * _SLOW_LASTS_S and (piece := next(pieces, None)) is not None:
+                for block in (item for item in piece if isinstance(item, Block) and item.channel in held):
+                    good = np.abs(block.values) < 1e15
+                    held[block.channel] = np.c_[
+                        held[block.channel], [block.times_s[good], block.values[good]]
+                    ]
+                    read_s = max(read_s, block.times_s.max(initial=read_s))
+            rows = {}
+            for role, rate_hz in rates_hz.items():
+                own_hz = self.recording.rates_hz[role]
+                grid_s = np.arange(start_s * rate_hz, end_s * rate_hz) / rate_hz
+                rows[role] = _sampled(
+                    held[role], grid_s, max(2.5 / own_hz, 0.04) if own_hz > 40 else _SLOW_LASTS_S
+                ).reshape(-1, rate_hz)
+                held[role] = held[role][:, max(int(held[role][0].searchsorted(end_s)) - 1, 0) :]
+            yield start_s, rows
+
+
+def _sampled(known: Floats, grid_s: Floats, longest_step_s: float) -> Floats:
+    times_s = np.maximum.accumulate(known[0])
+    values = np.interp(grid_s, times_s, known[1], math.nan, math.nan)
+    after = times_s.searchsorted(grid_s).clip(0, len(times_s) - 1)
+    values[(times_s[after] - times_s[after - 1] > longest_step_s) & (times_s[after] != grid_s)] = math.nan
+    return np.asarray(values)

@@ -1,0 +1,35 @@
+"""Several streams of pieces as one."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ..hal.ports import Block, Mark
+from .reader import PIECE_S, Piece
+
+
+def merged(streams: Sequence[Iterator[Piece]]) -> Iterator[Piece]:
+    """In pieces of one minute, so that no channel runs ahead of another."""
+    reached_s = dict.fromkeys(range(len(streams)), -math.inf)
+    waiting: list[Block] = []
+    end_s = 0.0
+    while reached_s or waiting:
+        end_s += PIECE_S
+        piece: Piece = []
+        for number in list(reached_s):
+            while number in reached_s and reached_s[number] < end_s:
+                if (items := next(streams[number], None)) is None:
+                    del reached_s[number]
+                    continue
+                piece += [item for item in items if isinstance(item, Mark)]
+                blocks = [item for item in items if isinstance(item, Block) and len(item.times_s)]
+                reached_s[number] = max([reached_s[number], *(float(block.times_s[-1]) for block in blocks)])
+                waiting += blocks
+        cuts = [(block, int(block.times_s.searchsorted(end_s))) for block in waiting]
+        piece += [Block(one.channel, one.times_s[:cut], one.values[:cut]) for one, cut in cuts if cut]
+        waiting = [
+            Block(one.channel, one.times_s[cut:], one.values[cut:])
+            for one, cut in cuts
+            if cut < len(one.times_s)
+        ]
+        if piece:
+            yield piece
