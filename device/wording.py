@@ -27,7 +27,7 @@ REASONS = {
         "Probe off", "The PPG showed no pulse. Check that the probe is on a warm finger."
     ),
     Status.CLIPPING: Reason("Signal clipping", "The wave was cut flat at its top or bottom. Lower the gain."),
-    Status.MOTION: Reason("Motion", "The PPG moved in a way that the pressure does not explain."),
+    Status.MOTION: Reason("Motion", "The PPG moved in a way that no pulse explains."),
     Status.GAP: Reason("Gap in signal", "Samples were missing."),
     Status.HELD_VALUES: Reason("Signal frozen", "One value was repeated, as in a dropout."),
     Status.ECTOPIC: Reason("Ectopic beat", "The beat came early or pumped little."),

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..hal.ports import Block, Mark
-from .choose import choose_channels
+from ..hal.ports import Block, Floats, Mark
+from .choose import FLAGS, choose_channels
 from .clock_offset import ClockMap
 from .errors import InputError
 from .formats.detect import open_reader
@@ -36,6 +36,7 @@ class ReadOptions:
 class Recording:
     def __init__(self, files: Sequence[Path | Reader], options: ReadOptions) -> None:
         self._notes: list[str] = []
+        self._empty: list[str] = []
         readers = self._open(files, options.rate_hz)
         self.name = ", ".join(reader.path.name for reader in readers)
         places = [(reader, number) for reader in readers for number in range(len(reader.channels))]
@@ -81,14 +82,18 @@ class Recording:
         self._notes += [f"Left out: {error}" for error in errors]
         return readers
 
-    def _find_unit(self, role: str, given: str | None) -> float:
+    def first_samples(self, role: str) -> Floats:
+        """About the first minute of a channel, in the file's own unit."""
         reader, number = self.places[role]
         values, channel = [np.empty(0)], self.channels[role]
         for piece in reader.read({role: number}):
             values += [item.values for item in piece if isinstance(item, Block)]
             if sum(map(len, values)) > _UNIT_SAMPLE_S * channel.rate_hz:
                 break
-        factor, notes = mmhg_per_unit(channel, given, np.concatenate(values))
+        return np.concatenate(values)
+
+    def _find_unit(self, role: str, given: str | None) -> float:
+        factor, notes = mmhg_per_unit(self.channels[role], given, self.first_samples(role))
         self._notes += notes
         return factor
 
@@ -107,7 +112,8 @@ class Recording:
     @property
     def notes(self) -> list[str]:
         """Complete once the pieces have been read."""
-        return self._notes + [note for reader, _ in self._parts for note in reader.notes]
+        empty = [f"'{self.channels[role].name}' holds no samples." for role in self._empty if role in FLAGS]
+        return self._notes + empty + [note for reader, _ in self._parts for note in reader.notes]
 
     def pieces(self) -> Iterator[Piece]:
         streams = [self._placed(part, clock) for part, clock in zip(self._parts, self._maps, strict=True)]
@@ -115,7 +121,13 @@ class Recording:
 
     def _placed(self, part: Part, clock: ClockMap) -> Iterator[Piece]:
         start_s, speed = clock.offset_s, 1 + clock.drift
+        unseen = set(part[1])
         for piece in part[0].read(part[1]):
+            unseen -= {
+                one.channel
+                for one in piece
+                if isinstance(one, Block) and one.channel in unseen and np.isfinite(one.values).any()
+            }
             yield [
                 Mark(start_s + speed * item.time_s, item.event, item.value)
                 if isinstance(item, Mark)
@@ -126,3 +138,4 @@ class Recording:
                 )
                 for item in piece
             ]
+        self._empty += sorted(unseen)

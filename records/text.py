@@ -44,11 +44,10 @@ def encoding_of(path: Path, sniff_bytes: int = _SNIFF_BYTES) -> str:
             else "Save it as text."
         )
         raise InputError(f"{path} is not a text file. {remedy}")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # A stray byte does not undo a file that is otherwise UTF-8.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    invalid = text.count("\ufffd")
+    return "utf-8" if 2 * invalid <= len(text) - len(text.encode("ascii", "ignore")) else "cp1252"
 
 
 def read_small_text(path: Path, limit_bytes: int) -> str:

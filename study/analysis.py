@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..device.core import Core
 from ..device.events import Baseline, Beat, Event, Status
 from ..device.interpret.rest import RATIOS, baseline_of
@@ -15,7 +17,7 @@ from ..records.models import load_model, read_model
 from ..records.recording import Recording
 from ..records.staging import staged
 from .results import RESULT_FILES, write_summary, write_tables
-from .tally import Tally
+from .tally import PLAUSIBLE_BPM, Tally
 
 _LEAST_REST_BEATS = 5
 
@@ -89,12 +91,42 @@ class Analysis:
             notes.append(
                 f"{late} events lie after the recording's end. Their times count from its first sample."
             )
+        if not self.tally.counts[Status.OK]:
+            notes += self._why_nothing()
         channels = {role: channel._asdict() for role, channel in self.recording.channels.items()}
         return {
             "source": self.recording.name,
             "channels": channels,
             "file_starts_s": self.recording.starts_s,
         } | self.tally.summary(self.core, notes)
+
+    def _why_nothing(self) -> list[str]:
+        recording = self.recording
+        flags = {
+            "pressure": "Name it with --bp, or give cuff readings in --events.",
+            "ppg": "Name it with --ppg.",
+        }
+        notes = [
+            f"No {role} channel was found. {remedy}"
+            for role, remedy in flags.items()
+            if role not in recording.channels
+        ]
+        # A pulse too fast to find as beats still shows in the spectrum.
+        for role in [role for role in flags if role in recording.channels][:1]:
+            values = recording.first_samples(role)
+            values = values[np.abs(values) < 1e15]
+            if len(values) > 500:
+                power = np.abs(np.fft.rfft(values - values.mean())) ** 2
+                peak = int(power.argmax())
+                bpm = 60 * peak / len(values) * recording.rates_hz[role]
+                if (
+                    bpm > PLAUSIBLE_BPM[1]
+                    and power[peak * 9 // 10 : peak * 11 // 10 + 1].sum() > 0.3 * power.sum()
+                ):
+                    notes.append(
+                        f"The {role} repeats {bpm:.0f} times a minute, too fast for a heart. Check the sample rate."
+                    )
+        return notes
 
     def write(self, folder: Path, report: bool = True) -> dict[str, Any]:
         """Run, write the result files, and return the summary."""

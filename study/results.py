@@ -16,7 +16,10 @@ RESULT_FILES = ("beats.csv", "trends.csv", "marks.csv", "summary.json", "report.
 
 def write_tables(folder: Path, events: Iterable[Event], tally: Tally) -> None:
     """Write the events as they come, and add them to the tally."""
-    with (folder / "beats.csv").open("w") as beats_file, (folder / "trends.csv").open("w") as trends_file:
+    with (
+        (folder / "beats.csv").open("w", encoding="utf-8") as beats_file,
+        (folder / "trends.csv").open("w") as trends_file,
+    ):
         beats, trends = TableWriter(beats_file, BEAT_COLUMNS), TableWriter(trends_file, TREND_COLUMNS)
         for event in with_rest_ratios(events):
             tally.add(event)

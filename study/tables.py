@@ -12,7 +12,7 @@ TREND_COLUMNS = tuple(field.name for field in dataclasses.fields(Trend))
 
 
 class TableWriter:
-    """Rows of events whose first column is a time. No cell holds a user's text."""
+    """Rows of events whose first column is a time. The only text from a user is a class name, made of letters and digits."""
 
     def __init__(self, file: TextIO, columns: Iterable[str]) -> None:
         self._file = file

@@ -33,7 +33,7 @@ SLOW_COLUMNS = ("time_s", "hf", "lf_hf", "bis")
 _COLUMNS = _MEDIANS + _PLOTTED
 _STATUSES = list(Status)
 _EXAMPLES = 200
-_PLAUSIBLE_BPM = (35, 180)
+PLAUSIBLE_BPM = (35, 180)
 
 
 class Tally:
@@ -146,7 +146,7 @@ class Tally:
             warnings.append(
                 "There were too few good beats to take rest, so there are no ratios. Try --baseline."
             )
-        if heart_rate_bpm and not _PLAUSIBLE_BPM[0] < heart_rate_bpm < _PLAUSIBLE_BPM[1]:
+        if heart_rate_bpm and not PLAUSIBLE_BPM[0] < heart_rate_bpm < PLAUSIBLE_BPM[1]:
             warnings.append(
                 f"The heart rate comes out at {heart_rate_bpm:.0f} a minute, which is implausible. "
                 "Check the sample rate and the unit of time."

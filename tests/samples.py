@@ -73,9 +73,7 @@ def save_acq(folder, arrays):
         + struct.pack("<hh", 8, 1) * 3
         + np.transpose(list(named(arrays).values())).astype("<f8").tobytes()
     )
-    (folder / "saved.acq").write_bytes(
-        content + struct.pack("<iiihhhh", 19, 1, 500, 0, 0, 0, 6) + b"cold=4\0"
-    )
+    (folder / "saved.acq").write_bytes(content + struct.pack("<iiihhh", 17, 1, 500, 0, 0, 6) + b"cold=4\0")
     return folder / "saved.acq"
 
 

@@ -1,11 +1,12 @@
 """Tables as people save them: the clean file's result, or a message that names the cause."""
 
 import codecs
+import re
 from functools import cache
 
 import numpy as np
 import pytest
-from conftest import arrays_of, command
+from conftest import arrays_of, command, rows_of
 from hypothesis import given
 from hypothesis import strategies as st
 from vasotone.hal import Block, Mark
@@ -56,6 +57,7 @@ SAVED_AS = {
     "decimal comma": lambda: "sep=;\n" + european(table()),
     "quoted decimal comma": lambda: '"' + european(table()).replace(";", '","').replace("\n", '"\n"')[:-1],
     "thousands": lambda: table(row='{},{},"{:,.0f}",{:.3f}'),
+    "accountants' minus": lambda: re.sub(r"-([\d.]+)", r"(\1)", table()),
     "empty rows and trailing separators": lambda: table().replace("\n", ",\n,,,,\n"),
     "aligned with spaces": lambda: table(row="{:>9} {:>7} {:9.0f} {:8.3f}").replace(",", "  "),
     "units row": lambda: table(
@@ -75,7 +77,8 @@ SAVED_AS = {
     "cut in a line": lambda: table()[:-14],
     "cnap": lambda: table('"Time [s]","Pressure [mmHg]","PPG","ECG"').replace(",", ";").replace("\n", ";\n"),
     "beatscope": lambda: (
-        "BeatScope Easy - v02.10\n\nIdentification;Age (yrs);Height\nDoe;45;180\n\nReconstructed pressure level:\nbrachial\n\n"
+        "BeatScope Easy - v02.10\n\nIdentification;Age (yrs);Height\nDoe;45;180\n\n"
+        "Reconstructed pressure level:\nbrachial\n\n"
         + european(table("Time (s),Finger Pressure (mmHg),PPG,ECG", clock))
     ),
     "theatre": lambda: table(
@@ -134,7 +137,8 @@ def test_an_arduino_log(tmp_path):
 
 
 def test_a_finapres_nova_export(tmp_path):
-    head = "NOVAScope : 20210222_V1.12.R6333\nSerial number : FNO1\nHardware config : ArmCuff\n\nMeasurement;Reference;Age(yrs)\n2021-05-05;Doe;45\n\n"
+    head = "NOVAScope : 20210222_V1.12.R6333\nSerial number : FNO1\nHardware config : ArmCuff\n\n"
+    head += "Measurement;Reference;Age(yrs)\n2021-05-05;Doe;45\n\n"
     for name, column, first in (
         ("fiAP(mmHg)", 1, 0),
         ("SpO2 Wave", 2, 500),
@@ -142,7 +146,7 @@ def test_a_finapres_nova_export(tmp_path):
         ("fiSYS(mmHg)", 1, 0),
     ):
         rows = [
-            f"{row[0] + 3:.4f};{row[column]:.2f};{'cold' * (row[0] == 9 and first > 0)};;"
+            f"{row[0] + 3:.4f};{row[column]:.2f};{'cold' * bool(row[0] == 9 and first)};;"
             for row in samples()[first :: 200 if "SYS" in name else 1]
         ]
         (tmp_path / f"2021 {name[:5]}.csv").write_text(
@@ -213,17 +217,13 @@ def test_marks_survive_a_round_trip_and_are_never_formulas(tmp_path, event, valu
     marks = [Mark(1, "first"), Mark(2, f"{event}x", f"{value}x")]
     write_events(tmp_path / "events.csv", marks)
     assert read_events(tmp_path / "events.csv") == marks
-    assert (
-        not (tmp_path / "events.csv")
-        .read_text()
-        .splitlines()[2]
-        .removeprefix("2.000,")
-        .lstrip('"')
-        .startswith(tuple("=+-@"))
-    )
+    assert not any(cell.startswith(tuple("=+-@")) for cell in rows_of(tmp_path / "events.csv")[1].values())
 
 
 def test_bad_events_name_their_line(tmp_path):
-    (tmp_path / "events.csv").write_text("time_s,event,value\n1,a,\nsoon,b,\n")
-    with pytest.raises(InputError, match="line 3: time_s is 'soon'"):
+    (tmp_path / "events.csv").write_text("time_s,event,value\n1,a,\n#DIV/0!,b,\n")
+    with pytest.raises(InputError, match="line 3: time_s is '#DIV/0!'"):
+        read_events(tmp_path / "events.csv")
+    (tmp_path / "events.csv").write_text("time_s,event\n1,холод\n", encoding="cp1251")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
         read_events(tmp_path / "events.csv")

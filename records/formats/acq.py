@@ -1,5 +1,6 @@
 """Biopac AcqKnowledge files, read through the bioread package."""
 
+import io
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,7 +15,24 @@ from ..reader import Channel, Piece, Reader, needs_extra
 
 _LARGEST_COMPRESSED_BYTES = 1 << 30  # such a file can only be read whole
 _LARGEST_DIVIDER = 1 << 14
+_MOST_HEADER_READS = 100_000
+_LARGEST_HEADER_BYTES = 16 << 20
 _RUN = 1 << 16
+
+
+class _MeteredFile(io.FileIO):
+    """A damaged header can send bioread searching for minutes, a few bytes at a time."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._size = path.stat().st_size
+        self._reads_left = min(self._size // 4, _MOST_HEADER_READS)
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        self._reads_left -= 1
+        if self._reads_left < 0:
+            raise OverflowError("the headers do not end")
+        return super().read(min(self._size if size is None or size < 0 else size, _LARGEST_HEADER_BYTES))
 
 
 class AcqReader(Reader):
@@ -29,7 +47,7 @@ class AcqReader(Reader):
         self._bioread = bioread
         logging.getLogger("bioread").setLevel(logging.CRITICAL)  # it logs tracebacks
         try:
-            with path.open("rb") as file:
+            with _MeteredFile(path) as file:
                 source = bioread.reader_for_streaming(file)
             self._file, self._compressed = source.datafile, source.is_compressed
             channels = self._file.channels

@@ -33,7 +33,11 @@ class OpenSignalsReader(TableReader):
 
     def _find_layout(self, lines: list[str]) -> Layout:
         first_row = next((at for at, line in enumerate(lines) if not line.startswith("#")), len(lines))
-        return Layout(" ", False, first_row, self._names, [""] * len(self._names))
+        layout = super()._find_layout(lines[first_row:])
+        units = [""] * len(self._names)
+        return dataclasses.replace(
+            layout, first_row=first_row + layout.first_row, names=self._names, units=units, titled=True
+        )
 
 
 class VsCaptureReader(TableReader):

@@ -113,9 +113,8 @@ class VitalReader(Reader):
         marks: Piece = [
             Mark(max(mark.time_s - self._origin_s, 0), mark.event, mark.value) for mark in self._marks
         ]
-        for piece in merged([self._follow(label, number) for label, number in wanted.items()]):
-            yield marks + piece
-            marks = []
+        yield marks
+        yield from merged([self._follow(label, number) for label, number in wanted.items()])
 
     def _follow(self, label: str, number: int) -> Iterator[Piece]:
         rate_hz, length_s = self.channels[number].rate_hz, self._end_s - self._origin_s

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "*", "?", "#num!"}
 _CLOCK = re.compile(
@@ -12,6 +13,7 @@ _CLOCK = re.compile(
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "\u200b": None}
 )
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {
     False: re.compile(r"[+-]?\d{1,3}([ ',]\d{3})+(\.\d*)?"),
     True: re.compile(r"[+-]?\d{1,3}([ '.]\d{3})+(,\d*)?"),
@@ -43,7 +45,9 @@ def number(cell: str, decimal_comma: bool) -> float | None:
             return float(cell.replace(",", ".") if decimal_comma else cell)
     except ValueError:
         pass
-    cell = cell.translate(_PLAIN).strip().lstrip("'=").strip('"')
+    cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN).strip().lstrip("'=").strip('"')
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if cell.lower() in MISSING:
         return math.nan
     if _GROUPED[decimal_comma].fullmatch(cell):

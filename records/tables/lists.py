@@ -3,16 +3,18 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..text import read_small_text
+from ..text import encoding_of, read_small_text
 from .cells import as_unit, number
 from .layout import uses_decimal_comma
 
 _LIMIT_BYTES = 64 << 20
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but #DIV/0! is a value that went wrong
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -23,7 +25,7 @@ class ListRow(NamedTuple):
 
     def number(self, column: str) -> float:
         """NaN for an empty cell."""
-        value = number(self.cells[column], self.decimal_comma)
+        value = number(self.cells[column].removesuffix(" s" * column.endswith("_s")), self.decimal_comma)
         if value is None or abs(value) > 1e15:
             raise InputError(f"{self.place}: {column} is '{self.cells[column][:40]}'. Write a plain number.")
         return value
@@ -31,7 +33,7 @@ class ListRow(NamedTuple):
 
 def key(text: str) -> str:
     """`Time (s)` and ` TIME_S` both give `time_s`."""
-    return "_".join(re.findall(r"[^\W_]+", text.lower()))
+    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower()))
 
 
 def as_text_cell(text: str) -> str:
@@ -43,6 +45,8 @@ def as_text_cell(text: str) -> str:
 def read_list(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[ListRow]:
     """The rows under the first line that names all the required columns."""
     text = read_small_text(path, _LIMIT_BYTES).replace("\xa0", " ")
+    if encoding_of(path, _LIMIT_BYTES) == "cp1252" and re.search(r"[^\0-\x7f]{3}", text):
+        raise InputError(f"{path} is in a code page that cannot be told from others. Save it as UTF-8.")
     for separator in ",;\t| ":
         try:
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -65,7 +69,7 @@ def _rows(path: Path, titles: list[str], lines: list[tuple[int, list[str]]]) -> 
     if repeated := next((title for title in titles if title and titles.count(title) > 1), None):
         raise InputError(f"{path} has two columns named {repeated}. Remove or rename one.")
     trimmed = [(line, [cell.strip() for cell in cells]) for line, cells in lines]
-    kept = [(line, cells) for line, cells in trimmed if any(cells) and not cells[0].startswith("#")]
+    kept = [(line, cells) for line, cells in trimmed if any(cells) and not _COMMENT.match(cells[0])]
     kept = [(line, cells) for line, cells in kept if [key(cell) for cell in cells[: len(titles)]] != titles]
     if kept and all(as_unit(cell) for cell in kept[0][1] if cell):
         del kept[0]
