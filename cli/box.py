@@ -25,7 +25,7 @@ from ..records.recording import Recording
 from ..sim.emulators.bench import Bench
 from ..sim.emulators.feed import PatientFeed
 from ..sim.lockstep import LockstepSource
-from ..sim.parts import ReplaySource, ScriptedSource, SimBuzzer, SimClock
+from ..sim.parts import ReplaySource, ScriptedSource, SimButtons, SimBuzzer, SimClock
 from ..sim.patient import Patient
 from ..sim.scenario import Scenario, load_scenario
 from .profile import Profile
@@ -124,6 +124,8 @@ def assemble(profile: Profile, setting: Setting) -> Iterator[Loop]:
             if profile.buttons:
                 parts.buttons = GpioButtons(profile.buttons, buses)
                 opened.callback(parts.buttons.close)
+            elif simulated:
+                parts.buttons = SimButtons()
         except OSError as error:
             raise InputError(
                 f"The buzzer and buttons cannot be set up: {error}. See `vasotone doctor`."

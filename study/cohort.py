@@ -19,24 +19,15 @@ from ..records.recording import ReadOptions, Recording
 from ..records.tables.lists import as_text_cell
 from ..records.text import read_start
 from .analysis import Analysis
+from .tally import MEDIANS
 
-_MEDIANS = (
-    "beta",
-    "beta_ratio",
-    "k",
-    "r2",
-    "delay_ms",
-    "beta_two_point_ratio",
-    "heart_rate_bpm",
-    "mean_mmhg",
-)
 COLUMNS = (
     "recording",
     "status",
     "duration_s",
     "beats",
     "accepted_share",
-    *_MEDIANS,
+    *MEDIANS,
     "responses",
     "largest_rise",
     "warnings",

@@ -18,7 +18,7 @@ from ..device.wording import REASONS
 from ..hal.ports import Floats, Mark
 
 SUMMARY_VERSION = 1
-_MEDIANS = (
+MEDIANS = (
     "beta",
     "beta_ratio",
     "k",
@@ -30,7 +30,7 @@ _MEDIANS = (
 )
 _PLOTTED = ("time_s", "systolic_mmhg", "diastolic_mmhg", "ppg_amplitude", "k_ratio", "beta_two_point")
 SLOW_COLUMNS = ("time_s", "hf", "lf_hf", "bis")
-_COLUMNS = _MEDIANS + _PLOTTED
+_COLUMNS = MEDIANS + _PLOTTED
 _STATUSES = list(Status)
 _EXAMPLES = 200
 PLAUSIBLE_BPM = (35, 180)
@@ -95,7 +95,7 @@ class Tally:
 
     def summary(self, core: Core, notes: list[str]) -> dict[str, Any]:
         accepted = np.frombuffer(self._statuses, np.int8) == _STATUSES.index(Status.OK)
-        medians = {name: _median(self.column(name)[accepted]) for name in _MEDIANS}
+        medians = {name: _median(self.column(name)[accepted]) for name in MEDIANS}
         medians["heart_rate_bpm"] = _median(self.column("heart_rate_bpm"))
         baseline = self.baselines[-1] if self.baselines else core.baseline
         has_ppg = (

@@ -146,10 +146,30 @@ def test_rest_is_taken_retaken_and_set():
     assert middle(core.push(patient.read_until(20)), "beta_ratio") == pytest.approx(4, rel=0.03)
 
 
+def test_rest_is_retaken_on_request():
+    patient = Patient(Scenario(duration_s=70))
+    core = Core(patient.rates_hz, Settings(baseline_s=10))
+    core.push(patient.read_until(40))
+    core.retake_baseline()
+    assert [round(rest.start_s) for rest in only(Baseline, core.push(patient.read_until(70)))] in ([40], [41])
+
+
 def test_a_gain_change_voids_rest():
     events = simulate(Scenario(duration_s=60, mark=(ScenarioMark(45, "gain_change"),)))
     assert "baseline_void" in codes(events)
     assert column(accepted(events, 46), "beta_ratio") == []
+
+
+@pytest.mark.parametrize("junk", ["dark", "noise", "motion"])
+def test_minutes_of_junk_cost_neither_polarity_nor_rest(junk):
+    fault = Fault(kind="motion" if junk == "motion" else "probe_off", at_s=50, for_s=400)
+    arrays = arrays_of(Scenario(duration_s=470, fault=(fault,)))
+    if junk == "dark":
+        arrays["ppg"][12500:112500] = np.random.default_rng(0).integers(0, 9, 100000)
+    events = run(arrays)
+    assert "baseline_void" not in codes(events)
+    assert accepted(events, 450)[0].time_s < 458
+    assert middle(events, "beta_ratio", 450) == pytest.approx(1, abs=0.03)
 
 
 def test_a_lone_good_beat_amid_junk_is_refused():

@@ -87,6 +87,12 @@ def test_edf_with_a_gap_and_absurd_sizes(tmp_path):
     assert "the limits are" in command("analyze", path, "--out", tmp_path, code=2)
 
 
+def test_bdf_has_24_bits(tmp_path):
+    signal = edfio.BdfSignal(arrays()["ppg"] - 157000, 250, label="PPG")
+    edfio.Bdf([signal]).write(tmp_path / "saved.bdf")
+    assert np.allclose(channel_of(tmp_path / "saved.bdf", "ppg")[1], signal.data)
+
+
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):
     path = samples.save_wfdb(tmp_path, arrays())
     monkeypatch.setitem(sys.modules, "wfdb", None)

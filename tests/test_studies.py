@@ -199,7 +199,7 @@ def test_the_operator_is_led_by_the_buttons_and_told_to_stop():
             if text.startswith("Rating"):
                 loop.controls.press("page" if text.endswith("8") or len(marks) > 2 else "mark")
             elif hint == "Mark to confirm":
-                loop.controls.press("mark")
+                loop.parts.buttons.press("mark")
     assert [mark.text for mark in marks] == [
         "stimulus=9",
         "rating=8",

@@ -1,4 +1,3 @@
-import grp
 import os
 import shlex
 import subprocess
@@ -93,6 +92,8 @@ def _quoted(word: str) -> str:
 
 
 def _unit(options: str) -> str:
+    import grp  # Windows lacks it, and `--help` imports every command
+
     try:
         words = shlex.split(options)
     except ValueError as error:

@@ -8,7 +8,7 @@ from ..conditioning.trace import RATE_HZ, Trace
 
 _WINDOW = 2 * RATE_HZ
 _SURE = 2.0  # a clean second adds about 1
-_OVERTURN = 4.0
+_OVERTURN = 8.0
 _MEMORY = 0.97
 _LARGEST_LIGHT_PULSE = 0.3  # of the steady level
 
@@ -56,11 +56,14 @@ class Polarity:
         power = float(squares.sum()) / _WINDOW
         ppg = self._ppg.span(end - _WINDOW, end)
         low, high = float(ppg.min()), float(ppg.max())
-        if not (power > 0 and high > low):
-            return
+        bends = ppg[2:] + ppg[:-2] - 2 * ppg[1:-1]
+        if not (power > 0 and high - low > 5 * math.sqrt(float((bends * bends).sum()) / _WINDOW)):
+            return  # flat, or noise
         skew = float((squares * slope).sum()) / _WINDOW / (power * math.sqrt(power))
         if abs(skew) > 3.5:
             return  # a lone step, not a pulse
+        if self._readings[-1][1].sure and abs(skew) < 0.3:
+            return  # what is known must not fade during motion
         self._votes += 1
         self._skew = self._skew * _MEMORY + max(-1.0, min(skew, 1.0))
         self._steadiness = self._steadiness * _MEMORY + (1 if high - low < _LARGEST_LIGHT_PULSE * low else -1)

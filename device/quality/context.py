@@ -11,6 +11,7 @@ from ..events import Status
 
 _JUMP = math.log(1.15)
 _NOT_JUNK = (Status.ECTOPIC, Status.DELAY_UNKNOWN)
+_SETTLED_BEATS = 5  # alike in a row: the worse fit has come to stay
 _NEAR_MISS_R2 = 0.8
 _SHAPE_POINTS = np.linspace(0, 1, 24)
 
@@ -65,7 +66,7 @@ class Steadiness:
         self._accepted: deque[float] = deque(maxlen=3)
         self._steps: deque[float] = deque(maxlen=15)  # between accepted beats
         self._junk: deque[bool] = deque([False] * 6, maxlen=6)
-        self._run: deque[float] = deque(maxlen=2)  # log stiffness of the good beats just before
+        self._run: deque[float] = deque(maxlen=_SETTLED_BEATS)  # log stiffness of the good beats just before
 
     def refuse(self, status: Status, r2: float | None) -> None:
         near_miss = status is Status.POOR_FIT and r2 is not None and r2 > _NEAR_MISS_R2
@@ -75,10 +76,17 @@ class Steadiness:
 
     def judge(self, stiffness: float, r2: float) -> Status:
         level, misfit = math.log(stiffness), 1 - r2
-        unusual = len(self._misfits) >= 3 and misfit > 3 * median(self._misfits) + 0.004
+        # A stiffer wall gives a smaller pulse, and the same noise then weighs more.
+        fainter = max(math.exp(level - median(self._accepted)), 1.0) if self._accepted else 1.0
+        unusual = (
+            len(self._misfits) >= 3
+            and misfit > max(3, 1.5 * min(fainter, 3) ** 2) * median(self._misfits) + 0.004
+        )
         jump = max(_JUMP, 2.5 * median(self._steps)) if len(self._steps) >= 5 else _JUMP
         jumped = bool(self._accepted) and abs(level - median(self._accepted)) > jump
-        steady = len(self._run) == 2 and all(abs(level - other) < jump / 2 for other in self._run)
+        steady = len(self._run) == _SETTLED_BEATS and all(
+            abs(level - other) < jump / 2 for other in self._run
+        )
         if unusual and jumped and not steady:
             self._junk.append(True)
             self._run.append(level)

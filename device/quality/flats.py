@@ -39,11 +39,12 @@ def is_clipped(depth: Floats, height: float) -> bool:
 
 def hits_floor(above: Floats, height: float) -> bool:
     """A slow heart leaves the foot flat by itself, so a clipped one must also be met at an angle."""
-    flat = above < 0.004 * height
-    if np.count_nonzero(flat) < _CLIPPED_SAMPLES:
+    flat = above < 0.025 * height
+    if np.count_nonzero(flat) < 16:
         return False
-    met = (flat[5:-8] & flat[9:-4] & flat[13:] & (above[:-13] > 0.05 * height)).any()
-    return bool(met)
+    # Level for 130 ms, just after a fall that would have carried it well below.
+    level = np.abs(above[5:-16] + above[7:-14] - above[17:-4] - above[21:]) < 0.012 * height
+    return bool((flat[5:-16] & flat[13:-8] & flat[21:] & level & (above[:-21] > 0.06 * height)).any())
 
 
 def plateau_mmhg(pressure_mmhg: Floats, above_mmhg: float, leeway_mmhg: float) -> float | None:

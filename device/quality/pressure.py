@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ...hal.ports import Floats
 from ..events import Status
-from .flats import is_clipped, is_held, plateau_mmhg
+from .flats import hits_floor, is_clipped, is_held, plateau_mmhg
 
 PLAUSIBLE_MMHG = (15.0, 280.0)
 _LEAST_PULSE_MMHG = 8.0
@@ -44,6 +46,8 @@ class PressureJudge:
             return self._flat(level, time_s)
         if not pulsing:
             return Status.NO_PULSE
+        if hits_floor(wave_mmhg - low, height) and np.count_nonzero(wave_mmhg == low) > 20:
+            return Status.CLIPPING
         if is_held(wave_mmhg, height):
             return Status.HELD_VALUES
         diastolic = float(wave_mmhg[: wave_mmhg.argmax() + 1].min())

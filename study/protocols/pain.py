@@ -28,7 +28,7 @@ def _steps(session: Session) -> list[dict[str, Any]]:
         key=lambda mark: (mark.time_s, order[mark.event]),
     ):
         if mark.event == "rating":
-            _rate(current, mark)
+            _rate(current or next((step for step in steps if step["end_s"] == mark.time_s), None), mark)
             continue
         if current and mark.time_s == current["start_s"]:
             raise InputError(f"Two stimuli start at {mark.time_s:g} s. Give each step its own time.")
