@@ -75,8 +75,9 @@ def play(
         ):
             outcome.beats += [event for event in step.events if isinstance(event, Beat)]
             outcome.alarms += [change._replace(time_s=change.time_s + shift_s) for change in step.alarms]
-            if any(change[1:3] == ("cuff_idle", "active") for change in step.alarms):
-                loop.controls.press("cuff_start")  # the check is the operator, and the cuff is an emulator
+            # The check acts as the operator only once it is sure that the cuff at the far end is its own emulator.
+            if "cuff_idle" in loop.view.faults and (ports is None or server.device.has_heard_host):
+                loop.controls.press("cuff_start")
     outcome.took_s = time.monotonic() - started_s
     return outcome
 

@@ -29,13 +29,15 @@ def status_line(view: View, buzzing: bool = False) -> str:
 
 
 class TerminalStatus:
-    """One line that is rewritten on a terminal; in a log, a line now and then."""
+    """On a terminal, one line that is rewritten above the one being typed; in a log, a line now and then."""
 
     def __init__(self, view: View) -> None:
         self._view = view
         self._live = sys.stdout.isatty()
         self._next_s = 0.0
         self._prompt: str | None = None
+        if self._live:
+            echo("")
 
     def take(self, step: Step, buzzing: bool = False) -> None:
         view = self._view
@@ -54,12 +56,14 @@ class TerminalStatus:
         if step.now_s >= self._next_s:
             self._next_s = step.now_s + (_REDRAW_EVERY_S if self._live else _LOG_EVERY_S)
             line = status_line(view, buzzing)
-            echo(
-                f"\r{line[: shutil.get_terminal_size().columns - 1]}\033[K" if self._live else line,
-                nl=not self._live,
-            )
+            if self._live:
+                echo(f"\0337\033[A\r{line[: shutil.get_terminal_size().columns - 1]}\033[K\0338", nl=False)
+            else:
+                say(line)
 
     def print(self, text: str) -> None:
         if self._live:
-            echo("\r\033[K", nl=False)
+            echo("\033[A\r\033[J", nl=False)
         say(text)
+        if self._live:
+            echo("")

@@ -10,6 +10,7 @@ from .ports import Floats
 _WINDOW_S = 1.0
 _WINDOWS = 120
 _BREAK_S = 0.7
+_BREAKS_WITHIN_S = 40.0
 _LARGEST_DRIFT = 0.05
 
 
@@ -19,7 +20,12 @@ class ClockFit:
 
     def __init__(self) -> None:
         self.drift = 0.0  # host seconds for each device second, less one
+        self._breaks_s: deque[float] = deque(maxlen=3)
         self.restart()
+
+    def keeps_breaking(self, now_s: float) -> bool:
+        """Whether the device's clock runs at a speed that no drift explains."""
+        return len(self._breaks_s) == 3 and now_s - self._breaks_s[0] < _BREAKS_WITHIN_S
 
     def restart(self) -> None:
         self._least: deque[tuple[float, float]] = deque(maxlen=_WINDOWS)
@@ -33,6 +39,8 @@ class ClockFit:
         recent = [lag for _, lag in list(self._least)[-2:]]
         fell_behind = len(recent) == 2 and min(*recent, lag_s) > self._offset_s + _BREAK_S
         if fell_behind or not lag_s > self._offset_s - _BREAK_S:
+            if math.isfinite(self._offset_s):
+                self._breaks_s.append(arrived_s)
             self.restart()
             self._device_s, self._offset_s = newest_s, lag_s
             self._intercept_s = lag_s - self.drift * newest_s

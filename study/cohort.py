@@ -35,6 +35,7 @@ COLUMNS = (
 )
 RESULTS_FOLDER = "recordings"
 _EVENTS_NAME = re.compile(r"(.*[-_. ])?events\.csv", re.IGNORECASE)
+_USABLE_SHARE = 0.25
 _DONE_FILE = "done.json"
 Row = dict[str, Any]
 
@@ -113,7 +114,10 @@ class Job:
             summary = Analysis(
                 recording, settings, marks, self.rest_span_s, model_path=self.model_path
             ).write(self.out, self.report)
-            row = {"recording": self.name, "status": "ok" if summary["counts"].get("ok") else "unusable"}
+            row = {
+                "recording": self.name,
+                "status": "ok" if summary["accepted_share"] >= _USABLE_SHARE else "unusable",
+            }
             row |= {name: summary[name] for name in ("duration_s", "beats", "accepted_share")} | summary[
                 "medians"
             ]

@@ -155,6 +155,16 @@ def test_lost_lines_are_counted_and_a_restarted_counter_is_followed():
     assert times_s[-1] == pytest.approx(1.64, abs=0.06)
 
 
+@pytest.mark.parametrize(
+    ("true_hz", "faults"), [(125, ["bad_data"]), (200, ["bad_data"]), (257, []), (500, ["bad_data"])]
+)
+def test_lines_without_a_time_column_at_another_rate(true_hz, faults):
+    chunks = [b"5\n" * (round(true_hz * (at + 1) / 10) - round(true_hz * at / 10)) for at in range(600)]
+    health = drive(LinesSettings(columns=("ppg",), rate_hz=250), chunks, 0.1).health
+    assert list(health.faults) == faults
+    assert faults or health.measured_hz["ppg"] == pytest.approx(true_hz, abs=0.3)
+
+
 def test_the_dri_driver_on_a_real_capture(data):
     content = (data / "ge-serial" / "db02.raw").read_bytes()
     frames = [b"\x7e" + frame + b"\x7e" for frame in content.split(b"\x7e") if frame]

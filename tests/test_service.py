@@ -163,6 +163,15 @@ def test_the_cuff_is_stopped_over_a_pseudo_terminal_even_if_the_sampler_was_kill
         assert server.device._error == 0  # told to stop, not timed out
 
 
+def test_two_sources_on_two_clocks_in_the_sampler_process():
+    with assemble(load_profile("nano-core"), Setting(Scenario(duration_s=900))) as loop:
+        steps, view = loop.steps(), loop.view
+        run_until(steps, lambda: "cuff_idle" in view.faults)
+        loop.controls.press("cuff_start")
+        run_until(steps, lambda: view.status == "ok" or "sampler_dead" in view.faults)
+        assert view.beat.beta == pytest.approx(0.245, rel=0.1)
+
+
 def test_lines_over_tcp(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as listener, SerialServer(Scenario(duration_s=900)) as server:
 

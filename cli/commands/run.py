@@ -136,9 +136,9 @@ def _guide(study: str, loop: Loop, given: dict[str, Any]) -> Guide:
 
 
 def _monitor(loop: Loop, recorder: Recorder, profile: Profile, seconds: float) -> None:
-    status, buzzer = TerminalStatus(loop.view), loop.parts.buzzer
     if sys.stdin and sys.stdin.isatty():
         say(TYPED_HELP)
+    status, buzzer = TerminalStatus(loop.view), loop.parts.buzzer
     listen_to_keyboard(loop, status.print)
     tidy_s = 2.0
     for step in loop.steps(seconds):

@@ -52,6 +52,10 @@ class SerialDriver(Driver):
         self.faults.pop("no_samples", None)
         if data:
             self._heard_s = now_s
+        if self.fit.keeps_breaking(now_s):
+            self.faults["bad_data"] = (
+                f"{self._serial.port} does not keep real time: check rate_hz and the time column's unit"
+            )
         if self.receive(data, now_s):
             self.understood_s = now_s
         elif now_s - self.understood_s > _SILENCE_S:

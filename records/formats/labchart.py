@@ -30,7 +30,7 @@ class LabChartReader(Reader):
         names, interval_s = self._titles(header), self._interval_s(header)
         units = [unit.strip("*") for unit in header.get("UnitName", [])] + [""] * len(names)
         # A channel without a unit of its own is in that of its range.
-        ranges = [text.rpartition(" ")[2] for text in header.get("Range", [])] + [""] * len(names)
+        ranges = [text.partition(" ")[2] for text in header.get("Range", [])] + [""] * len(names)
         self.channels = [
             Channel(name, units[at] or ranges[at], 1 / interval_s) for at, name in enumerate(names)
         ]

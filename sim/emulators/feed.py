@@ -1,6 +1,7 @@
 """The signals that the emulators give out, and the faults of the hardware itself."""
 
 import math
+import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,11 +47,13 @@ class PatientFeed(Feed):
         super().__init__()
         self.duration_s = patient.scenario.duration_s
         self._patient = patient
+        self._lock = threading.Lock()  # each emulated part may be driven from its own thread
 
     def sample(self, channel: str, times_s: Floats) -> Floats:
         if channel not in self._patient.rates_hz:
             return np.full(len(times_s), math.nan)
-        values = self._patient.sample(channel, times_s)
+        with self._lock:
+            values = self._patient.sample(channel, times_s)
         return values / 2**self._patient.scenario.sensors.ppg_bits if channel == "ppg" else values
 
     def in_fault(self, kind: str, time_s: float) -> bool:

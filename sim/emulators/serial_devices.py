@@ -29,6 +29,7 @@ class SerialDevice:
 
     def __init__(self, feed: Feed, clock_error: float = 0.0002) -> None:
         self.feed = feed
+        self.has_heard_host = False
         self._speed = 1 + clock_error
         self._sent_s = 0.0
         self._random = random.Random(0)
@@ -36,6 +37,7 @@ class SerialDevice:
     def exchange(self, received: bytes, now_s: float) -> bytes:
         """Take the host's bytes, and give those that have become due."""
         start_s, self._sent_s = max(self._sent_s, now_s - 10), now_s
+        self.has_heard_host |= bool(received)
         self.hear(received, now_s)
         data = self.speak(start_s, now_s)
         if self.feed.in_fault("garbage", now_s):

@@ -59,7 +59,7 @@ def write_cohort_report(path: Path, name: str, rows: Sequence[Row]) -> None:
     headline = [
         ("files", len(rows)),
         ("usable", counts["ok"]),
-        ("with no usable beat", counts["unusable"]),
+        ("with too few good beats", counts["unusable"]),
         ("unreadable", counts["failed"]),
     ]
     write_page(path, "Cohort", name, headline, notes, sections)
