@@ -53,13 +53,22 @@ def words(name: str) -> str:
 
 def _rank(role: str, channel: Channel, all_words: Sequence[str]) -> int | None:
     name = words(channel.name)
-    if role in FLAGS and _NOT_A_WAVE.search(name):
+    # `FingerPPG` is two words and `fiAP` is one, so both readings are tried.
+    readings = name, words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", channel.name))
+    if role in FLAGS and any(map(_NOT_A_WAVE.search, readings)):
         return None
     if role == "pressure" and channel.unit.lower().replace(" ", "") in _NOT_BLOOD_UNITS:
         return None
     if role == "ppg" and name == "pleth" and any(other in ("fiap", "rebap") for other in all_words):
         return None  # a finger cuff's own photodiode, which the cuff holds still
-    return next((rank for rank, pattern in enumerate(_PATTERNS[role]) if re.search(pattern, name)), None)
+    return next(
+        (
+            rank
+            for rank, pattern in enumerate(_PATTERNS[role])
+            if any(re.search(pattern, one) for one in readings)
+        ),
+        None,
+    )
 
 
 def _is_wave(channel: Channel) -> bool:

@@ -107,7 +107,7 @@ class Analysis:
             "ppg": "Name it with --ppg.",
         }
         notes = [
-            f"No {role} channel was found. {remedy}"
+            f"No {role} channel was found; `vasotone inspect` lists them all. {remedy}"
             for role, remedy in flags.items()
             if role not in recording.channels
         ]

@@ -14,6 +14,7 @@ import numpy as np
 from ..device.core import Core
 from ..device.events import Baseline, Beat, Event, Notice, Response, Status, Trend
 from ..device.interpret.autonomic import LAG_S
+from ..device.interpret.interpreter import STALE_S
 from ..device.wording import REASONS
 from ..hal.ports import Floats, Mark
 
@@ -61,7 +62,7 @@ class Tally:
             self._add_beat(event)
         elif isinstance(event, Trend):
             self.duration_s = event.time_s
-            self._seconds[event.status] += 1
+            self._seconds[event.status] += event.time_s > STALE_S
             if event.time_s % 5 == 0:
                 self.trends.extend(
                     [math.nan if (value := getattr(event, name)) is None else value for name in SLOW_COLUMNS]
@@ -131,7 +132,7 @@ class Tally:
         warnings = []
         accepted, total = self.counts[Status.OK], self.counts.total()
         if accepted < 0.5 * total or not accepted:
-            refusals = self.counts or self._seconds
+            refusals = self.counts or +self._seconds
             worst = max(
                 refusals.keys() - {Status.OK}, key=lambda status: (refusals[status], status), default=None
             )

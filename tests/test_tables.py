@@ -182,6 +182,10 @@ def test_a_vscapture_export(tmp_path):
             "SNUADC/CVP|SNUADC/ECG_V5|SNUADC/ECG_II|SNUADC/ART|SNUADC/PLETH",
             {"pressure": "SNUADC/ART", "ppg": "SNUADC/PLETH", "ecg": "SNUADC/ECG_II"},
         ),
+        (
+            "MeanArterialPressure|ArterialPressure|FingerPPG|EcgLeadII",
+            {"pressure": "ArterialPressure", "ppg": "FingerPPG", "ecg": "EcgLeadII"},
+        ),
         ("red|ir|Heart rate|SpO2", {"ppg": "ir"}),
         ("PPG Ear|PPG Finger|start", {"ppg": "PPG Finger"}),
     ],

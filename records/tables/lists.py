@@ -45,8 +45,11 @@ def as_text_cell(text: str) -> str:
 def read_list(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[ListRow]:
     """The rows under the first line that names all the required columns."""
     text = read_small_text(path, _LIMIT_BYTES).replace("\xa0", " ")
-    if encoding_of(path, _LIMIT_BYTES) == "cp1252" and re.search(r"[^\0-\x7f]{3}", text):
-        raise InputError(f"{path} is in a code page that cannot be told from others. Save it as UTF-8.")
+    foreign = encoding_of(path, _LIMIT_BYTES) == "cp1252" and re.search(r"[^\0-\x7f]{3}", text)
+    if foreign or "\ufffd" in text:
+        raise InputError(
+            f"{path} has letters in a code page that cannot be told from others. Save it as UTF-8."
+        )
     for separator in ",;\t| ":
         try:
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
