@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ..hal.ports import Floats
 from .align.delay import DelayTracker
 from .align.polarity import Reading
@@ -120,6 +118,14 @@ class Measurer:
 
     def _fit(self, slot: Slot, pressures: Pressures, fields: Fields) -> Fields | Status:
         signals, horizon = self._signals, self._ppg_horizon(slot)
+        start, end, judged_lag = (
+            slot.start - BEFORE,
+            slot.end + AFTER,
+            math.floor(self._shift(self.delay.delay_s)),
+        )
+        pulse = self._judge_ppg(signals.ppg.span(start + judged_lag, end + judged_lag), slot, fields)
+        if isinstance(pulse, Status) and pulse is not Status.MOTION and self.delay.delay_s is not None:
+            return pulse  # before its noise can pull the delay along
         assert slot.pulse
         on_time = self.delay.follow(
             slot.pulse, signals.ppg_pulses.found, horizon / RATE_HZ - _PPG_PULSES_LAG_S
@@ -127,11 +133,11 @@ class Measurer:
         delay_s = (
             self.delay.latest_s if on_time and self._settings.alignment == "per_beat" else self.delay.delay_s
         )
-        shift = 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
-        start, end, lag = slot.start - BEFORE, slot.end + AFTER, math.floor(shift)
+        lag = math.floor(shift := self._shift(delay_s))
         if end + lag > horizon:
             return Status.DELAY_UNKNOWN  # it has only just been found, and its samples are yet to come
-        pulse = self._judge_ppg(signals.ppg.span(start + lag, end + lag), slot, fields)
+        if abs(lag - judged_lag) > 2:
+            pulse = self._judge_ppg(signals.ppg.span(start + lag, end + lag), slot, fields)
         if isinstance(pulse, Status) and not (delay_s is None and pulse is Status.MOTION):
             return pulse
         if delay_s is None or isinstance(pulse, Status) or not self.reading.sure:
@@ -140,9 +146,7 @@ class Measurer:
 
         start -= self._longer_history
         waves = signals.pressure.span(start, end), signals.ppg.span(start + lag, end + lag)
-        if self._longer_history and not (
-            np.isfinite(waves).all() and (waves[1].min() > 0 or not self.reading.light)
-        ):
+        if not waves[1].min() > (0 if self.reading.light else -math.inf) or math.isnan(waves[0].sum()):
             return Status.GAP
         fit = self._fitter.fit(Window(*waves, shift % 1, *self.reading[:2], slot.start == self._fitted_end))
         if fit:
@@ -152,6 +156,10 @@ class Measurer:
         self._fitted_end = slot.end
         two_point = math.log(pressures.systolic_mmhg / pressures.diastolic_mmhg) / pulse.amplitude
         return fit._asdict() | {"beta_two_point": two_point, "likeness": fit.r2}
+
+    def _shift(self, delay_s: float | None) -> float:
+        """How many samples later the PPG's window lies."""
+        return 0.0 if delay_s is None else (delay_s - self._settings.residual_lag_ms / 1000) * RATE_HZ
 
     def _without_pressure(
         self, slot: Slot, fields: Fields, cuff_reading: tuple[float, float, float]
