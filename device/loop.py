@@ -18,7 +18,7 @@ from .interpret.pain import PainCalibration
 from .screens.pages import PAGES, draw_screen
 from .view import View
 
-_TURN_AFTER_S = 0.01  # into each step
+_TURN_AFTER_S = 0.014  # into each step
 _LATEST_S = 4.0  # samples that take longer than this to arrive are a gap
 _SILENCE_S = 2.2  # some monitors send only once a second
 _START_UP_S = 5.0

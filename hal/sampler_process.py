@@ -17,7 +17,7 @@ from .drivers.base import SourceSettings
 from .ports import STEP_S, Block, Clock, Health
 from .sampling import Sampler, collect, nominal_rates_hz
 
-_SEND_AFTER_S = 0.006  # into each step, when the drivers have handed over
+_SEND_AFTER_S = 0.008  # into each step, when the drivers have handed over
 _HUNG_S = 2.0
 _START_UP_S = 20.0
 _RESTART_S = 1.0

@@ -79,7 +79,8 @@ class BeatFinder:
             ppg_pulse = self._next_ppg_pulse() if follower else None
             ppg_s = ppg_pulse.time_s - delay_s if ppg_pulse else math.inf
             self.done_s = min(pulse_s, r_s, ppg_s, known_s)
-            if known_s <= self.done_s + (0.0 if self.done_s == pulse_s else 0.3):
+            # What comes first is judged by what follows within 0.3 s, unless a pulse settles it sooner.
+            if known_s <= min(self.done_s + 0.3, pulse_s):
                 return None
             r_wave = self._r_wave_of(pulse_s - late_s) if pulse_s < self.done_s + 0.3 else None
             if ppg_s < min(pulse_s, r_s):

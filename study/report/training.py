@@ -17,7 +17,7 @@ def write_training_report(path: Path, validation: dict[str, Any], trained_on: st
     ]
     headline: list[tuple[str, object]] = [
         ("subjects", validation["subjects"]),
-        ("right", f"{validation['accuracy']:.0%}"),
+        ("right", f"{validation['accuracy']:.1%}"),
     ]
     if curve := validation.get("roc"):
         figure, (axis,) = new_figure(1, 1, 4.0)
